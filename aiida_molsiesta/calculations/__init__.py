@@ -1,0 +1,1 @@
+"""Calcfunctions, CalcJobs and their parsers."""

@@ -1,0 +1,34 @@
+"""The AiiDA profile that the commands work in."""
+
+from aiida.manage import get_manager
+from aiida.manage.configuration import Profile, create_profile, get_config, load_profile
+
+from aiida_molsiesta.cli.output import say
+from aiida_molsiesta.core.errors import InputError
+
+_PROFILE_NAME = "molsiesta"
+
+
+def open_profile() -> Profile:
+    """The profile that `verdi` loaded, or the default one, or else a new one that needs no service."""
+    if (loaded := get_manager().get_profile()) is not None:
+        return loaded
+    config = get_config(create=True)
+    if not config.profile_names:
+        profile = create_profile(
+            config,
+            name=_PROFILE_NAME,
+            email="molsiesta@localhost",
+            storage_backend="core.sqlite_dos",
+            storage_config={},
+            broker_backend="core.zeromq",
+            broker_config={},
+        )
+        config.set_option("runner.poll.interval", 1, scope=profile.name)
+        config.set_option("warnings.development_version", False, scope=profile.name)
+        config.set_default_profile(profile.name)
+        config.store()
+        say(f"No AiiDA profile was found. Created the SQLite profile '{profile.name}' in {config.dirpath}.")
+    if not config.default_profile_name:
+        raise InputError("AiiDA has no default profile. Choose one with `verdi profile set-default NAME`.")
+    return load_profile()

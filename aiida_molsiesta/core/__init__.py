@@ -1,0 +1,1 @@
+"""The physics: arrays in, frozen dataclasses out, atomic units. Private."""

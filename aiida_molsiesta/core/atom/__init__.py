@@ -1,0 +1,1 @@
+"""One spherical atom: all-electron solution, pseudopotential, orbitals and projectors."""

@@ -1,0 +1,1 @@
+"""Open-boundary electrostatics: boundary values, Poisson solvers and charge fits."""

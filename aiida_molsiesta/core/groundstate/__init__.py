@@ -1,0 +1,1 @@
+"""The SIESTA method for one isolated, closed-shell molecule."""

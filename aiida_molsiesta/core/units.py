@@ -1,0 +1,9 @@
+"""Conversion factors (CODATA 2018). `X_IN_Y` is the size of one X, measured in Y."""
+
+BOHR_IN_ANG = 0.529177210903
+HARTREE_IN_EV = 27.211386245988
+HARTREE_IN_RY = 2.0
+HARTREE_IN_INVERSE_CM = 219474.6313632
+E_BOHR_IN_DEBYE = 2.541746473
+# A photon's wavelength in nm times its energy in hartree.
+PHOTON_NM_HARTREE = 1e7 / HARTREE_IN_INVERSE_CM

@@ -1,0 +1,1 @@
+"""AiiDA node types."""

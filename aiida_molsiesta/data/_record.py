@@ -1,0 +1,47 @@
+"""The base of our node types: a core dataclass in the repository, and its summary in the attributes."""
+
+import io
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from aiida import orm
+
+from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.formats.record import read_record, write_record
+
+Record = TypeVar("Record")
+_FILE_NAME = "record.npz"
+
+
+class RecordData(orm.Data, Generic[Record]):
+    """Its attributes are public, in users' units, and open to QueryBuilder. The record is private."""
+
+    _format_version: ClassVar[int] = 1
+    _record_type: ClassVar[type[Any]]
+
+    @staticmethod
+    def _summarise(record: Record) -> dict[str, Any]:
+        """The node's attributes."""
+        raise NotImplementedError
+
+    def get_dict(self) -> dict[str, Any]:
+        """The attributes, as a dictionary."""
+        return self.base.attributes.all
+
+    @classmethod
+    def _wrap(cls, record: Record) -> Self:
+        node = cls()
+        buffer = io.BytesIO()
+        write_record(record, buffer)
+        node.base.repository.put_object_from_bytes(buffer.getvalue(), _FILE_NAME)
+        node.base.attributes.set_many({**cls._summarise(record), "format_version": cls._format_version})
+        return node
+
+    def _unwrap(self) -> Record:
+        version = self.base.attributes.get("format_version")
+        if version > self._format_version:
+            raise MolsiestaError(
+                f"Node {self.uuid} has format version {version}, from a later release. "
+                "Upgrade aiida-molsiesta to open it."
+            )
+        content = self.base.repository.get_object_content(_FILE_NAME, mode="rb")
+        return read_record(self._record_type, io.BytesIO(content))

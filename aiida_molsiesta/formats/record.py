@@ -1,0 +1,61 @@
+"""Our own file format: one frozen dataclass as an `.npz` archive, with a JSON manifest and no pickles.
+
+Fields are stored by name. So renaming or removing a field of a stored dataclass needs a new format version
+and a migration, while a new field with a default needs neither.
+"""
+
+import dataclasses
+import json
+import types
+import typing
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import numpy as np
+
+from aiida_molsiesta.core.arrays import Array
+
+Record = TypeVar("Record")
+_MANIFEST = "manifest"
+
+
+def write_record(record: Any, file: Path | IO[bytes]) -> None:
+    arrays: dict[str, Any] = {}
+    manifest = json.dumps(_encode(record, "", arrays))
+    np.savez(file, allow_pickle=False, **arrays, **{_MANIFEST: np.frombuffer(manifest.encode(), np.uint8)})
+
+
+def read_record(record_type: type[Record], file: Path | IO[bytes]) -> Record:
+    with np.load(file, allow_pickle=False) as arrays:
+        return _decode(record_type, json.loads(arrays[_MANIFEST].tobytes()), arrays)
+
+
+def _encode(value: Any, path: str, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, np.ndarray):
+        name = path.lstrip(".")
+        arrays[name] = value
+        return {"__array__": name}
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: _encode(item, f"{path}.{key}", arrays) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_encode(item, f"{path}.{index}", arrays) for index, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(hint: Any, stored: Any, arrays: Any) -> Any:
+    if not isinstance(stored, dict | list):
+        return stored
+    if isinstance(stored, dict) and "__array__" in stored:
+        return arrays[stored["__array__"]]
+    if typing.get_origin(hint) in (types.UnionType, typing.Union):
+        (hint,) = (option for option in typing.get_args(hint) if option is not types.NoneType)
+    arguments = typing.get_args(hint)
+    if isinstance(stored, list):
+        item_hints = arguments[:1] * len(stored) if arguments[-1] is Ellipsis else arguments
+        return tuple(_decode(*pair, arrays) for pair in zip(item_hints, stored, strict=True))
+    if typing.get_origin(hint) is dict:
+        return {key: _decode(arguments[1], item, arrays) for key, item in stored.items()}
+    hints = typing.get_type_hints(hint)
+    return hint(**{name: _decode(hints[name], item, arrays) for name, item in stored.items()})
