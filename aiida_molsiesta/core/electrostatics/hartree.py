@@ -1,0 +1,37 @@
+"""The open-boundary Hartree potential, as the SCF and the response kernel need it: often, on one mesh."""
+
+import threading
+
+import numpy as np
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary
+from aiida_molsiesta.core.electrostatics.sine import SineSolver, fast_point_count
+from aiida_molsiesta.core.mesh import Mesh
+
+__all__ = ["HartreeSolver", "fast_point_count"]
+
+
+class HartreeSolver:
+    """Many-centre Dirichlet values, then sine transforms. Linear in the density; threads may share it."""
+
+    def __init__(self, mesh: Mesh, order: int = 4) -> None:
+        self.mesh = mesh
+        self._order = order
+        self._parts: dict[type, tuple[ManyCentreBoundary, SineSolver]] = {}
+        self._lock = threading.Lock()
+
+    def potential(self, density: Array) -> Array:
+        """∫ ρ(r')/|r - r'| on the whole mesh: in float32 for a float32 density, and otherwise in float64."""
+        if density.shape != tuple(self.mesh.shape):
+            raise ValueError(f"A density of shape {density.shape} is not on a mesh of {self.mesh.shape}.")
+        dtype = np.float32 if density.dtype == np.float32 else np.float64
+        with self._lock:
+            if dtype not in self._parts:
+                self._parts[dtype] = (
+                    ManyCentreBoundary(self.mesh, dtype),
+                    SineSolver(self.mesh, self._order, dtype),
+                )
+        boundary, solver = self._parts[dtype]
+        density = np.ascontiguousarray(density, dtype)
+        return solver.solve(density, boundary.faces(density))
