@@ -1,0 +1,131 @@
+"""The basis on a mesh: from density matrices to densities, and from potentials to matrix elements."""
+
+import numpy as np
+
+from aiida_molsiesta.core.arrays import Array, IntArray
+from aiida_molsiesta.core.groundstate import tile_kernels
+from aiida_molsiesta.core.groundstate.harmonics import derivative, polynomial
+from aiida_molsiesta.core.groundstate.spheres import spline_pieces
+from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.groundstate.tile_kernels import TILE_SHAPE, Layout
+from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.threads import parallel_map, thread_count
+
+
+class MeshOrbitals:
+    """Arguments are batches along their first axis, and the arithmetic follows their precision."""
+
+    def __init__(self, system: System, mesh: Mesh) -> None:
+        self.mesh = mesh
+        self._system = system
+        self._layout = _lay_out(system, mesh)
+        # Runs of tiles with equal work. They are neighbours, so that threads seldom write to one cache line.
+        work = np.cumsum((np.diff(self._layout.tile_starts) + 8) ** 2)
+        ends = np.searchsorted(work, work[-1] * np.arange(1, thread_count()) / thread_count())
+        self._shares = np.split(np.arange(len(work)), ends)
+
+    def densities(self, density_matrices: Array) -> Array:
+        matrices = np.ascontiguousarray(density_matrices)
+        fields = np.zeros((len(matrices), *self.mesh.shape), matrices.dtype)
+        parallel_map(
+            lambda tiles: tile_kernels.add_densities(self._layout, tiles, matrices, fields), self._shares
+        )
+        return fields
+
+    def matrices(self, potentials: Array) -> Array:
+        count = self._system.orbital_count
+
+        def integrate(tiles: IntArray) -> Array:
+            lower = np.zeros((len(potentials), count, count), potentials.dtype)
+            tile_kernels.add_matrices(self._layout, tiles, np.ascontiguousarray(potentials), lower)
+            return lower
+
+        lower, *others = parallel_map(integrate, self._shares)
+        for other in others:
+            lower += other
+        for matrix in lower:
+            matrix += np.tril(matrix, -1).T
+        lower *= self.mesh.volume_element
+        return lower
+
+    def combinations(self, coefficients: Array) -> Array:
+        """The orbitals that have these rows as their coefficients."""
+        fields = np.zeros((len(coefficients), *self.mesh.shape))
+        vectors = np.ascontiguousarray(coefficients, dtype=float)
+        tile_kernels.add_combinations(self._layout, np.concatenate(self._shares), vectors, fields)
+        return fields
+
+    def gradient(self, density_matrix: Array, potential: Array) -> Array:
+        """The derivative of ∫ potential × density by each atom's position, for one fixed density matrix."""
+
+        def integrate(tiles: IntArray) -> Array:
+            sums = np.zeros((self._system.orbital_count, 3))
+            tile_kernels.add_orbital_gradients(self._layout, tiles, density_matrix, potential, sums)
+            return sums
+
+        by_orbital = np.sum(parallel_map(integrate, self._shares), axis=0)
+        return -2 * self.mesh.volume_element * np.add.reduceat(by_orbital, self._system.orbital_starts[:-1])
+
+
+def _lay_out(system: System, mesh: Mesh) -> Layout:
+    splines = [spline_pieces(shell.table) for kind in system.species for shell in kind.shells]
+    piece_starts = np.cumsum([0, *map(len, splines)])
+    first_splines = np.cumsum([0, *(len(kind.shells) for kind in system.species)])
+    atoms, which, ls, cutoffs = map(
+        np.array,
+        zip(
+            *(
+                (atom, first_splines[kind] + index, shell.l, shell.table.cutoff)
+                for atom, kind in enumerate(system.kinds)
+                for index, shell in enumerate(system.species[kind].shells)
+            ),
+            strict=True,
+        ),
+    )
+    corners, starts, shells = _touched_tiles(mesh, mesh.to_local(system.positions)[atoms], cutoffs)
+    shell_pieces = np.column_stack([piece_starts[which], piece_starts[which + 1] - 1])
+    harmonics = [polynomial(l, m) for l in range(ls.max() + 1) for m in range(-l, l + 1)]
+    polynomials = [p for h in harmonics for p in (h, *(derivative(h, axis) for axis in range(3)))]
+    return Layout(
+        origin=np.array(mesh.origin, dtype=float),
+        step_vectors=np.ascontiguousarray(mesh.steps[:, None] * mesh.axes),
+        tile_corners=corners,
+        tile_starts=starts,
+        tile_shells=shells,
+        shell_atoms=atoms,
+        shell_ls=ls,
+        shell_orbitals=np.cumsum(2 * ls + 1) - (2 * ls + 1),
+        shell_pieces=shell_pieces,
+        shell_inverse_steps=np.diff(shell_pieces)[:, 0] / cutoffs,
+        pieces=np.concatenate(splines),
+        positions=np.array(system.positions, dtype=float, order="C"),
+        term_starts=np.cumsum([0, *map(len, polynomials)]),
+        term_powers=np.array([powers for terms in polynomials for powers in terms]),
+        term_weights=np.array([weight for terms in polynomials for weight in terms.values()]),
+        largest_l=int(ls.max()),
+        largest_block=int(np.add.reduceat(2 * ls[shells] + 1, starts[:-1]).max()),
+    )
+
+
+def _touched_tiles(mesh: Mesh, centres: Array, cutoffs: Array) -> tuple[IntArray, IntArray, IntArray]:
+    """The corners of the tiles that some shell reaches, and each one's shells in ascending order."""
+    firsts = [np.arange(0, count, edge) for count, edge in zip(mesh.shape, TILE_SHAPE, strict=True)]
+    counts = tuple(map(len, firsts))
+    touched = []
+    for centre, cutoff in zip(centres, cutoffs, strict=True):
+        near, squares = [], []
+        for first, edge, step, x in zip(firsts, TILE_SHAPE, mesh.steps, centre, strict=True):
+            gaps = np.abs(x - np.clip(x, first * step, (first + edge - 1) * step))
+            near.append(np.flatnonzero(gaps < cutoff))
+            squares.append(gaps[near[-1]] ** 2)
+        i, j, k = np.nonzero(sum(np.ix_(*squares)) < cutoff**2)
+        touched.append(np.ravel_multi_index((near[0][i], near[1][j], near[2][k]), counts))
+    tiles = np.concatenate(touched)
+    order = np.argsort(tiles, kind="stable")
+    shells = np.repeat(np.arange(len(touched)), list(map(len, touched)))[order]
+    unique, starts = np.unique(tiles[order], return_index=True)
+    return (
+        np.column_stack(np.unravel_index(unique, counts)) * TILE_SHAPE,
+        np.append(starts, len(shells)),
+        shells,
+    )

@@ -1,0 +1,87 @@
+"""Exchange and correlation on a mesh.
+
+Gradients are finite differences, and the potential and the kernel are the exact derivatives of the discrete
+energy (Balbás, Martins and Soler, Phys. Rev. B 64, 165110): v = ∂e/∂ρ - ∇·(2 ∂e/∂σ ∇ρ).
+"""
+
+import numpy as np
+from scipy.ndimage import correlate1d
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.threads import parallel_map
+from aiida_molsiesta.core.xc import VACUUM_DENSITY, evaluate_xc, uses_gradient, xc_second_derivatives
+
+_STENCIL = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
+# Few enough for the temporary arrays to stay in the cache.
+_POINTS_AT_ONCE = 1 << 14
+# The kernel diverges as the density vanishes, where the orbitals end and a finite difference means nothing.
+_KERNEL_DENSITY = 1e-8
+
+
+def xc_energy_and_potential(xc: str, mesh: Mesh, density: Array) -> tuple[float, Array]:
+    gradient = _gradient(mesh, density) if uses_gradient(xc) else None
+    sigma = None if gradient is None else np.einsum("a...,a...", gradient, gradient).ravel()
+    flat = density.ravel()
+    by_density, by_sigma = np.zeros_like(flat), np.zeros_like(flat)
+
+    def evaluate(start: int) -> float:
+        points = start + np.flatnonzero(flat[start : start + _POINTS_AT_ONCE] > VACUUM_DENSITY)
+        values = evaluate_xc(xc, flat[points], None if sigma is None else sigma[points])
+        by_density[points] = values.by_density
+        if sigma is not None:
+            by_sigma[points] = values.by_sigma
+        return values.energy.sum()
+
+    energy = sum(parallel_map(evaluate, range(0, len(flat), _POINTS_AT_ONCE))) * mesh.volume_element
+    potential = by_density.reshape(mesh.shape)
+    if gradient is not None:
+        gradient *= 2 * by_sigma.reshape(mesh.shape)
+        potential -= _divergence(mesh, gradient)
+    return energy, potential
+
+
+class XcKernel:
+    """The change of the potential that a small change of `density` makes, in single precision."""
+
+    def __init__(self, xc: str, mesh: Mesh, density: Array) -> None:
+        self._mesh = mesh
+        inside = density > _KERNEL_DENSITY
+
+        def spread(values: Array) -> Array:
+            field = np.zeros(mesh.shape, np.float32)
+            field[inside] = values
+            return field
+
+        self._gradient = sigma = None
+        if uses_gradient(xc):
+            gradient = _gradient(mesh, density)
+            sigma = (gradient[:, inside] ** 2).sum(axis=0)
+            self._gradient = gradient.astype(np.float32)
+            self._by_sigma = spread(evaluate_xc(xc, density[inside], sigma).by_sigma)
+        self._second = [spread(values) for values in xc_second_derivatives(xc, density[inside], sigma)]
+
+    def __call__(self, change: Array) -> Array:
+        density_density, density_sigma, sigma_sigma = self._second
+        potential = density_density * change
+        if self._gradient is not None:
+            flux = _gradient(self._mesh, change)
+            sigma_change = 2 * np.einsum("a...,a...", self._gradient, flux)
+            potential += density_sigma * sigma_change
+            flux *= self._by_sigma
+            flux += (density_sigma * change + sigma_sigma * sigma_change) * self._gradient
+            potential -= 2 * _divergence(self._mesh, flux)
+        return potential
+
+
+def _derivative(mesh: Mesh, field: Array, axis: int) -> Array:
+    return correlate1d(field, _STENCIL / mesh.steps[axis], axis=axis, mode="constant")
+
+
+def _gradient(mesh: Mesh, field: Array) -> Array:
+    return np.array(parallel_map(lambda axis: _derivative(mesh, field, axis), range(3)))
+
+
+def _divergence(mesh: Mesh, vectors: Array) -> Array:
+    x, y, z = parallel_map(lambda axis: _derivative(mesh, vectors[axis], axis), range(3))
+    return x + y + z

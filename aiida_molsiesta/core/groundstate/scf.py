@@ -1,0 +1,254 @@
+"""The self-consistent field.
+
+The Hamiltonian is mixed. Most cycles run on a coarse mesh, with the difference between the fine and the coarse
+Hamiltonian held fixed; that difference is renewed until the fine mesh's own residual is small. So the result is
+the fine mesh's, at the price of three or four of its cycles.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.groundstate.box import mesh_around, mesh_step, without_rigid_motion
+from aiida_molsiesta.core.groundstate.dipole import dipole_moment
+from aiida_molsiesta.core.groundstate.fixed_terms import FixedTerms
+from aiida_molsiesta.core.groundstate.mesh_terms import MeshFields, MeshTerms
+from aiida_molsiesta.core.groundstate.mixing import PulayMixer
+from aiida_molsiesta.core.groundstate.system import GroundState, System
+from aiida_molsiesta.core.memory import require_memory
+from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
+
+_COARSE_STEP = 0.42
+# The coarse mesh works in single precision, which cannot resolve less.
+_COARSE_NOISE = 2e-7
+# Lets an open shell converge, so that it can be named. Above the smallest gap it leaves occupations whole.
+_SMEARING = 0.005 / HARTREE_IN_EV
+SMALLEST_GAP = 0.15 / HARTREE_IN_EV
+_SMALLEST_OVERLAP_EIGENVALUE = 1e-8
+
+
+class ScfNotConvergedError(MolsiestaError):
+    pass
+
+
+class NoGapError(MolsiestaError):
+    pass
+
+
+@dataclass(frozen=True)
+class ScfSettings:
+    mesh_cutoff_ry: float = 400.0
+    box_margin_ang: float = 0.3
+    stencil_order: int = 4
+    mixing_weight: float = 0.4
+    mixing_history: int = 12
+    max_cycles: int = 100
+    tolerance_ev: float = 1e-4
+
+    def __post_init__(self) -> None:
+        require_between(
+            self,
+            mesh_cutoff_ry=(30, 5000),
+            box_margin_ang=(0.1, 50),
+            mixing_weight=(1e-3, 1),
+            mixing_history=(1, 50),
+            max_cycles=(1, 10_000),
+            tolerance_ev=(1e-9, 1e-2),
+        )
+        if self.stencil_order not in (2, 4):
+            raise InputError(f"The setting 'stencil_order' must be 2 or 4, not {self.stencil_order}.")
+
+
+def scf_mesh(system: System, settings: ScfSettings, frame: Mesh | None = None) -> Mesh:
+    return mesh_around(
+        system, mesh_step(settings.mesh_cutoff_ry), settings.box_margin_ang / BOHR_IN_ANG, frame=frame
+    )
+
+
+def scf_memory_bytes(system: System, settings: ScfSettings) -> float:
+    mesh_arrays = 20 if system.xc == "pbe" else 14
+    matrices = 2 * settings.mixing_history + 22
+    return 8.0 * (mesh_arrays * scf_mesh(system, settings).size + matrices * system.orbital_count**2)
+
+
+def check_system(system: System) -> None:
+    electrons = system.electron_count
+    if electrons <= 0:
+        raise InputError(f"With a charge of {system.charge:+d} the molecule has no valence electrons.")
+    if electrons % 2:
+        raise InputError(
+            f"The molecule has {electrons} valence electrons, an odd number. Only closed shells work."
+        )
+    if system.occupied_count >= system.orbital_count:
+        raise InputError(
+            f"{electrons} electrons leave none of the {system.orbital_count} basis orbitals empty."
+        )
+    for kind in system.species:
+        if kind.xc and kind.xc != system.xc:
+            raise InputError(
+                f"The species {kind.symbol} was made for {kind.xc.upper()}, not {system.xc.upper()}."
+            )
+
+
+def solve_ground_state(
+    system: System,
+    settings: ScfSettings,
+    guess: GroundState | None = None,
+    frame: Mesh | None = None,
+    report: Callable[[str], None] = lambda message: None,
+) -> GroundState:
+    """`guess` has the same basis, and may have another geometry.
+
+    The mesh follows the molecule, unless `frame` holds it still; then the forces include the mesh's own.
+    """
+    check_system(system)
+    require_memory("The ground state", scf_memory_bytes(system, settings))
+    fixed = FixedTerms(system)
+    problem = _OrbitalProblem(fixed, system.occupied_count)
+    mesh = scf_mesh(system, settings, frame)
+    report(f"{system.orbital_count} orbitals, mesh of {' x '.join(map(str, mesh.shape))} points")
+    fine = MeshTerms(system, mesh, settings.stencil_order)
+    coarse = None
+    if mesh.steps[0] < 0.85 * _COARSE_STEP:
+        coarse_mesh = mesh_around(system, _COARSE_STEP, 2 * _COARSE_STEP, frame=mesh)
+        coarse = MeshTerms(system, coarse_mesh, settings.stencil_order, np.float32)
+
+    start = None if guess is None else _carried_over(guess, fixed.overlap)
+    cycles = _Cycles(problem, fine, coarse, settings, report)
+    density_matrix, fields, potential = cycles.converge(start)
+
+    eigenvalues, coefficients = problem.orbitals(potential)
+    check_gap(eigenvalues[system.occupied_count] - eigenvalues[system.occupied_count - 1])
+    occupied = coefficients[:, : system.occupied_count]
+    energy_density_matrix = 2 * (occupied * eigenvalues[: system.occupied_count]) @ occupied.T
+    forces = -fixed.gradient(density_matrix, energy_density_matrix) - fine.gradient(density_matrix, fields)
+    return GroundState(
+        system=system,
+        coefficients=coefficients,
+        eigenvalues=eigenvalues,
+        dipole=dipole_moment(system, density_matrix),
+        energy=float(np.vdot(density_matrix, fixed.hamiltonian) + fixed.energy + fields.energy),
+        forces=forces if frame is not None else without_rigid_motion(forces, system.positions),
+        scf_residuals=tuple(cycles.residuals),
+    )
+
+
+def check_gap(gap: float) -> None:
+    if gap < SMALLEST_GAP:
+        raise NoGapError(
+            f"The HOMO-LUMO gap is {gap * HARTREE_IN_EV:.3f} eV, which is as good as zero: "
+            "the molecule is an open shell, and only closed shells work."
+        )
+
+
+def _carried_over(guess: GroundState, overlap: Array) -> Array:
+    """The density matrix of the guess's occupied orbitals, made orthonormal in this geometry."""
+    if len(guess.coefficients) != len(overlap):
+        raise InputError("The initial guess has another basis than this calculation.")
+    occupied = guess.coefficients[:, : guess.system.occupied_count]
+    return 2 * occupied @ np.linalg.solve(occupied.T @ overlap @ occupied, occupied.T)
+
+
+class _OrbitalProblem:
+    """H c = ε S c, for the mesh's part of H."""
+
+    def __init__(self, fixed: FixedTerms, occupied_count: int) -> None:
+        values, vectors = np.linalg.eigh(fixed.overlap)
+        independent = values > _SMALLEST_OVERLAP_EIGENVALUE
+        self._orthonormal = vectors[:, independent] / np.sqrt(values[independent])
+        self._fixed, self._occupied_count = fixed.hamiltonian, occupied_count
+        self.gap = np.inf
+
+    def orbitals(self, potential: Array) -> tuple[Array, Array]:
+        eigenvalues, vectors = np.linalg.eigh(
+            self._orthonormal.T @ (self._fixed + potential) @ self._orthonormal
+        )
+        return eigenvalues, self._orthonormal @ vectors
+
+    def density_matrix(self, potential: Array) -> Array:
+        eigenvalues, coefficients = self.orbitals(potential)
+        below, above = eigenvalues[self._occupied_count - 1 : self._occupied_count + 1]
+        self.gap = above - below
+        if self.gap >= SMALLEST_GAP:
+            filled = coefficients[:, : self._occupied_count]
+        else:
+            below, above = below - SMALLEST_GAP, above + SMALLEST_GAP
+            for _ in range(50):
+                level = (below + above) / 2
+                shares = expit((level - eigenvalues) / _SMEARING)
+                below, above = (level, above) if shares.sum() < self._occupied_count else (below, level)
+            filled = coefficients * np.sqrt(shares)
+        return 2 * filled @ filled.T
+
+
+class _Cycles:
+    def __init__(
+        self,
+        problem: _OrbitalProblem,
+        fine: MeshTerms,
+        coarse: MeshTerms | None,
+        settings: ScfSettings,
+        report: Callable[[str], None],
+    ) -> None:
+        self._problem, self._fine, self._coarse = problem, fine, coarse
+        self._settings, self._report = settings, report
+        self._mixer = PulayMixer(settings.mixing_weight, settings.mixing_history)
+        self._tolerance = settings.tolerance_ev / HARTREE_IN_EV
+        self.residuals: list[float] = []
+
+    def converge(self, start: Array | None) -> tuple[Array, MeshFields, Array]:
+        """The density matrix, its fields on the fine mesh, and the matrix of the potential that made it."""
+        potential = self._fine.hamiltonian(self._fine.fields(start))
+        correction = potential - self._coarse_output(start) if self._coarse else 0.0
+        target, last = 1e-4 if start is None else 1e-5, np.inf
+        density_matrix = self._problem.density_matrix(potential)
+        while True:
+            if self._coarse:
+                while True:
+                    residual = self._coarse_output(density_matrix) + correction - potential
+                    if self._record(residual, "coarse") < target:
+                        break
+                    potential, density_matrix = self._mix(potential, residual)
+
+            fields = self._fine.fields(density_matrix)
+            fine_residual = self._fine.hamiltonian(fields) - potential
+            size = self._record(fine_residual, "fine")
+            if size < self._tolerance:
+                return density_matrix, fields, potential
+            del fields
+            if self._coarse:
+                correction = correction + fine_residual - residual
+                self._mixer.shift_map(fine_residual - residual)
+                target = max(size / 100, self._tolerance / 3)
+                if size > last / 2 or target < _COARSE_NOISE:
+                    self._coarse = None
+            last = size
+            potential, density_matrix = self._mix(potential, fine_residual)
+
+    def _coarse_output(self, density_matrix: Array | None) -> Array:
+        assert self._coarse is not None
+        return self._coarse.hamiltonian(self._coarse.fields(density_matrix))
+
+    def _record(self, residual: Array, mesh_name: str) -> float:
+        size = float(np.abs(residual).max())
+        self.residuals.append(size)
+        self._report(
+            f"cycle {len(self.residuals):3d}  {mesh_name:6s}  residual {size * HARTREE_IN_EV:.1e} eV"
+        )
+        return size
+
+    def _mix(self, potential: Array, residual: Array) -> tuple[Array, Array]:
+        if len(self.residuals) >= self._settings.max_cycles:
+            open_shell = " The HOMO-LUMO gap closed, so the molecule may be an open shell."
+            raise ScfNotConvergedError(
+                f"The SCF did not converge in {len(self.residuals)} cycles: the residual is "
+                f"{self.residuals[-1] * HARTREE_IN_EV:.1e} eV.{open_shell * bool(self._problem.gap < SMALLEST_GAP)}"
+            )
+        mixed = self._mixer.next_input(potential, residual)
+        return mixed, self._problem.density_matrix(mixed)

@@ -1,0 +1,211 @@
+"""Compiled loops over tiles of the mesh. On a tile the orbitals are a small dense block, fit for BLAS.
+
+The block is computed when it is needed and never stored, so memory holds only arrays of the mesh's size.
+Fields have the shape (batch, nx, ny, nz), and a batch shares the cost of the block.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from aiida_molsiesta.core.arrays import Array, IntArray
+
+TILE_SHAPE = (4, 8, 8)
+_NX, _NY, _NZ = TILE_SHAPE
+_POINTS = _NX * _NY * _NZ
+
+_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+
+class Layout(NamedTuple):
+    """The tiles, the shells of all atoms, and the harmonics, as flat arrays."""
+
+    origin: Array
+    step_vectors: Array
+    tile_corners: IntArray
+    tile_starts: IntArray  # Tile t holds tile_shells[tile_starts[t] : tile_starts[t + 1]].
+    tile_shells: IntArray
+    shell_atoms: IntArray
+    shell_ls: IntArray
+    shell_orbitals: IntArray
+    shell_pieces: IntArray  # The first and the last row of `pieces`.
+    shell_inverse_steps: Array
+    pieces: Array
+    positions: Array
+    term_starts: IntArray  # Of harmonic l² + l + m: its value, and its derivatives by x, y and z.
+    term_powers: IntArray
+    term_weights: Array
+    largest_l: int
+    largest_block: int
+
+
+@_kernel
+def _tile_block(layout: Layout, tile: int, part: int, block: Array, orbitals: IntArray) -> int:
+    """Fills `block` with the orbitals (part 0) or their derivatives by x, y or z (1 to 3), and counts them."""
+    points = np.empty((3, _POINTS))
+    corner = layout.tile_corners[tile]
+    for axis in range(3):
+        for p in range(_POINTS):
+            points[axis, p] = (
+                layout.origin[axis]
+                + (corner[0] + p // (_NY * _NZ)) * layout.step_vectors[0, axis]
+                + (corner[1] + p // _NZ % _NY) * layout.step_vectors[1, axis]
+                + (corner[2] + p % _NZ) * layout.step_vectors[2, axis]
+            )
+    powers = np.empty((3, layout.largest_l + 2, _POINTS))
+    harmonics = np.empty((2, (layout.largest_l + 1) ** 2, _POINTS))
+    r, radial, slope = np.empty(_POINTS), np.empty(_POINTS), np.empty(_POINTS)
+    count, atom, known_l = 0, -1, -1
+    for entry in range(layout.tile_starts[tile], layout.tile_starts[tile + 1]):
+        shell = layout.tile_shells[entry]
+        l = layout.shell_ls[shell]
+        if layout.shell_atoms[shell] != atom:
+            atom, known_l = layout.shell_atoms[shell], -1
+            for axis in range(3):
+                centre = layout.positions[atom, axis]
+                for p in range(_POINTS):
+                    powers[axis, 0, p] = 1.0
+                    powers[axis, 1, p] = points[axis, p] - centre
+                for n in range(2, layout.largest_l + 1):
+                    for p in range(_POINTS):
+                        powers[axis, n, p] = powers[axis, n - 1, p] * powers[axis, 1, p]
+            for p in range(_POINTS):
+                r[p] = np.sqrt(powers[0, 1, p] ** 2 + powers[1, 1, p] ** 2 + powers[2, 1, p] ** 2)
+        for lm in range((known_l + 1) ** 2, (l + 1) ** 2):
+            for order in range(2 if part else 1):
+                harmonic = harmonics[order, lm]
+                for p in range(_POINTS):
+                    harmonic[p] = 0.0
+                index = 4 * lm + order * part
+                for term in range(layout.term_starts[index], layout.term_starts[index + 1]):
+                    weight, exponents = layout.term_weights[term], layout.term_powers[term]
+                    x, y, z = powers[0, exponents[0]], powers[1, exponents[1]], powers[2, exponents[2]]
+                    for p in range(_POINTS):
+                        harmonic[p] += weight * x[p] * y[p] * z[p]
+        known_l = max(known_l, l)
+
+        pieces = layout.pieces[layout.shell_pieces[shell, 0] : layout.shell_pieces[shell, 1] + 1]
+        inverse_step, beyond = layout.shell_inverse_steps[shell], len(pieces) - 1.0
+        for p in range(_POINTS):
+            scaled = min(r[p] * inverse_step, beyond)
+            piece = np.uint32(scaled)
+            t = scaled - piece
+            radial[p] = ((pieces[piece, 0] * t + pieces[piece, 1]) * t + pieces[piece, 2]) * t + pieces[
+                piece, 3
+            ]
+            if part:
+                by_t = (3 * pieces[piece, 0] * t + 2 * pieces[piece, 1]) * t + pieces[piece, 2]
+                slope[p] = by_t * inverse_step * powers[part - 1, 1, p] / max(r[p], 1e-12)
+        for m in range(2 * l + 1):
+            row, harmonic, harmonic_slope = block[count], harmonics[0, l * l + m], harmonics[1, l * l + m]
+            if part:
+                for p in range(_POINTS):
+                    row[p] = slope[p] * harmonic[p] + radial[p] * harmonic_slope[p]
+            else:
+                for p in range(_POINTS):
+                    row[p] = radial[p] * harmonic[p]
+            orbitals[count] = layout.shell_orbitals[shell] + m
+            count += 1
+    return count
+
+
+@_kernel
+def _copy_tile(field: Array, corner: IntArray, values: Array, into_field: bool) -> None:
+    """Between a field and a tile's values. A tile may overhang the mesh, where the field counts as zero."""
+    if not into_field:
+        for p in range(_POINTS):
+            values[p] = 0
+    length = min(_NZ, field.shape[2] - corner[2])
+    for i in range(min(_NX, field.shape[0] - corner[0])):
+        for j in range(min(_NY, field.shape[1] - corner[1])):
+            line, part = field[corner[0] + i, corner[1] + j, corner[2] :], values[(i * _NY + j) * _NZ :]
+            for k in range(length):
+                if into_field:
+                    line[k] = part[k]
+                else:
+                    part[k] = line[k]
+
+
+@_kernel
+def _matrix_times_block(matrix: Array, orbitals: IntArray, block: Array, room: Array, product: Array) -> None:
+    count = len(block)
+    local = room[: count * count].reshape(count, count)
+    for a in range(count):
+        row = matrix[orbitals[a]]
+        for b in range(count):
+            local[a, b] = row[np.uint64(orbitals[b])]
+    np.dot(local, block, product)
+
+
+@_kernel
+def add_densities(layout: Layout, tiles: IntArray, matrices: Array, fields: Array) -> None:
+    """Σ_μν D_μν φ_μ φ_ν."""
+    size = layout.largest_block
+    block, product = np.empty((size, _POINTS), fields.dtype), np.empty((size, _POINTS), fields.dtype)
+    room, values = np.empty(size * size, fields.dtype), np.empty(_POINTS, fields.dtype)
+    orbitals = np.empty(size, np.int64)
+    for tile in tiles:
+        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
+        for item in range(len(fields)):
+            _matrix_times_block(matrices[item], orbitals, block[:count], room, product[:count])
+            for p in range(_POINTS):
+                values[p] = 0
+            for a in range(count):
+                for p in range(_POINTS):
+                    values[p] += product[a, p] * block[a, p]
+            _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(True))
+
+
+@_kernel
+def add_matrices(layout: Layout, tiles: IntArray, fields: Array, matrices: Array) -> None:
+    """Σ_points φ_μ V φ_ν, for ν ≤ μ."""
+    size = layout.largest_block
+    block, product = np.empty((size, _POINTS), fields.dtype), np.empty((size, _POINTS), fields.dtype)
+    room, values = np.empty(size * size, fields.dtype), np.empty(_POINTS, fields.dtype)
+    orbitals = np.empty(size, np.int64)
+    for tile in tiles:
+        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
+        local = room[: count * count].reshape(count, count)
+        for item in range(len(fields)):
+            _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(False))
+            for a in range(count):
+                for p in range(_POINTS):
+                    product[a, p] = values[p] * block[a, p]
+            np.dot(product[:count], block[:count].T, local)
+            for a in range(count):
+                row = matrices[item, orbitals[a]]
+                for b in range(a + 1):
+                    row[np.uint64(orbitals[b])] += local[a, b]
+
+
+@_kernel
+def add_orbital_gradients(layout: Layout, tiles: IntArray, matrix: Array, field: Array, sums: Array) -> None:
+    """Σ_points V ∇φ_μ Σ_ν D_μν φ_ν, for each μ."""
+    size = layout.largest_block
+    block, product = np.empty((size, _POINTS)), np.empty((size, _POINTS))
+    room, values = np.empty(size * size), np.empty(_POINTS)
+    orbitals = np.empty(size, np.int64)
+    for tile in tiles:
+        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
+        _matrix_times_block(matrix, orbitals, block[:count], room, product[:count])
+        _copy_tile(field, layout.tile_corners[tile], values, np.bool_(False))
+        for axis in range(3):
+            _tile_block(layout, tile, axis + 1, block, orbitals)
+            for a in range(count):
+                total = 0.0
+                for p in range(_POINTS):
+                    total += values[p] * product[a, p] * block[a, p]
+                sums[orbitals[a], axis] += total
+
+
+@_kernel
+def add_combinations(layout: Layout, tiles: IntArray, vectors: Array, fields: Array) -> None:
+    """Σ_μ c_μ φ_μ."""
+    block, values = np.empty((layout.largest_block, _POINTS)), np.empty(_POINTS)
+    orbitals = np.empty(layout.largest_block, np.int64)
+    for tile in tiles:
+        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
+        for item in range(len(fields)):
+            np.dot(vectors[item][orbitals[:count]], block[:count], values)
+            _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(True))
