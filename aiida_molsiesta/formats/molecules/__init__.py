@@ -1,0 +1,6 @@
+"""The one way in for molecules. Nothing here needs a profile, and RDKit is imported only where it is used."""
+
+from aiida_molsiesta.formats.molecules.entry import Entry
+from aiida_molsiesta.formats.molecules.sources import read_many, read_one
+
+__all__ = ["Entry", "read_many", "read_one"]

@@ -1,0 +1,141 @@
+"""What every reader yields, and the parsing that they share."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY, MAX_ATOMS, AtomsError
+from aiida_molsiesta.core.elements import SYMBOLS, element_symbol
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.formats.text import parse_number
+
+MAX_RECORD_LINES = 25 * MAX_ATOMS
+MAX_LINE_LENGTH = 100_000
+
+
+@dataclass(frozen=True)
+class Line:
+    path: Path
+    number: int
+    text: str
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}, line {self.number}"
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """Atoms with coordinates, not yet checked. The charge is None where the file states none."""
+
+    symbols: Sequence[str]
+    positions_ang: Array
+    lines: Sequence[Line] = ()
+    charge: int | None = None
+    periodic_vectors_ang: Array | None = None
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Atoms and bonds, without coordinates. `atom_order` puts the heavy atoms in a drawing's order."""
+
+    smiles: str
+    canonical_smiles: str
+    symbols: Sequence[str]
+    charge: int
+    atom_order: tuple[int, ...] | None = None
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Record:
+    """One molecule's part of a file. It is parsed on demand, so that its faults stay its own."""
+
+    place: str
+    parse: Callable[[], Geometry | Graph]
+    name: str = ""
+
+
+def numbered_lines(text: str, path: Path) -> Iterator[Line]:
+    """The lines one by one, so that a long list is never held twice."""
+    for number, match in enumerate(re.finditer(r"^.*", text, re.MULTILINE), start=1):
+        if match.end() - match.start() > MAX_LINE_LENGTH:
+            raise InputError(
+                f"{path}, line {number} is longer than the limit of {MAX_LINE_LENGTH} characters."
+            )
+        # Joining files leaves byte-order marks inside, and DOS left a mark at the end.
+        yield Line(path, number, match.group().strip("\ufeff\x1a"))
+
+
+def split_records(lines: Iterable[Line], starts: Callable[[Line, list[Line]], bool]) -> Iterator[list[Line]]:
+    """Groups of lines, but no blank ones. `starts` sees a line and the group before it."""
+    group: list[Line] = []
+    for line in lines:
+        if group and starts(line, group):
+            if any(member.text.strip() for member in group):
+                yield group
+            group = []
+        if len(group) == MAX_RECORD_LINES:
+            raise InputError(
+                f"{group[0].place}: this molecule has more lines than the limit of {MAX_RECORD_LINES}. "
+                f"The limit on atoms is {MAX_ATOMS}."
+            )
+        group.append(line)
+    if any(member.text.strip() for member in group):
+        yield group
+
+
+@contextmanager
+def located(place: str, lines: Sequence[Line] = ()) -> Iterator[None]:
+    """Puts the place, or the lines of the atoms at fault, before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, AtomsError) and max(error.atoms) < len(lines):
+            numbers = " and ".join(f"line {lines[atom].number}" for atom in error.atoms)
+            place = f"{lines[error.atoms[0]].path}, {numbers}"
+        raise InputError(f"{place}: {error}") from None
+
+
+def parse_symbol(word: str, place: str) -> str:
+    """An element from `Cl`, `cl`, `CL`, `Cl12`, `Cl_a` or `17`."""
+    if re.fullmatch(r"[0-9]{1,3}(\.0*)?", word):
+        with located(place):
+            return element_symbol(int(float(word)))
+    match = re.fullmatch(r"([A-Za-z]{1,2})([0-9_(][\w()']*)?", word)
+    symbol = match[1].capitalize() if match else ""
+    symbol = {"D": "H", "T": "H"}.get(symbol, symbol)
+    if symbol not in SYMBOLS:
+        raise InputError(f"{place}: {word[:40]!r} is not a chemical element.")
+    return symbol
+
+
+def parse_vector(words: Sequence[str], place: str) -> list[float]:
+    if len(words) < 3:
+        raise InputError(f"{place}: three coordinates are expected, but the line has {len(words)}.")
+    return [parse_number(word, place) for word in words[:3]]
+
+
+def parse_integer(word: str, place: str, meaning: str) -> int:
+    value = parse_number(word, place)
+    if abs(value - round(value)) > 1e-6 or abs(value) > 1e12:
+        raise InputError(f"{place}: {meaning} must be a whole number, not {word[:40]!r}.")
+    return round(value)
+
+
+def require_count(stated: int, found: int, place: str) -> None:
+    if stated > MAX_ATOMS:
+        raise InputError(f"{place}: the atom count, {stated}, is past the limit of {MAX_ATOMS} atoms.")
+    if stated != found:
+        raise InputError(f"{place}: the atom count is {stated}, but {found} atoms are listed.")
+
+
+def require_singlet(multiplicity: int, place: str) -> None:
+    if multiplicity > 1:
+        raise InputError(
+            f"{place}: the spin multiplicity is {multiplicity}, an open shell. {CLOSED_SHELLS_ONLY}"
+        )

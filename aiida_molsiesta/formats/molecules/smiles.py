@@ -1,0 +1,124 @@
+"""SMILES strings, and the checks on any molecule that comes with its bonds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from rdkit import Chem, rdBase
+
+from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY, AtomsError
+from aiida_molsiesta.core.elements import element_symbol
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.formats.molecules.record import Graph
+
+MAX_SMILES_LENGTH = 5000
+MAX_EMBEDDED_ATOMS = 500
+
+Mol = Any
+
+
+def looks_like_smiles(text: str) -> bool:
+    """Whether the syntax is right. The chemistry may still be wrong."""
+    return _unsanitised(text) is not None
+
+
+def parse_smiles(text: str) -> Mol:
+    """A checked molecule whose hydrogens are implicit, and whose other atoms are in the string's order."""
+    if len(text) > MAX_SMILES_LENGTH:
+        raise InputError(f"The SMILES string is longer than the limit of {MAX_SMILES_LENGTH} characters.")
+    mol = _unsanitised(text)
+    if mol is None:
+        raise InputError(f"{text[:80]!r} is not a valid SMILES string.")
+    _check_size(mol.GetNumAtoms())
+    sanitise(mol)
+    return _skeleton(mol)
+
+
+def read_smiles(text: str) -> Graph:
+    return _graph(parse_smiles(text), text)
+
+
+def read_drawing(mol: Mol, notes: Sequence[str]) -> Graph:
+    """The graph of a sanitised mol file whose coordinates are of no use."""
+    skeleton = _skeleton(mol)
+    smiles, order = canonical_form(skeleton)
+    graph = _graph(skeleton, smiles)
+    return replace(graph, atom_order=order, notes=(*notes, *graph.notes))
+
+
+def canonical_form(mol: Mol) -> tuple[str, tuple[int, ...]]:
+    """The canonical isomeric SMILES, and where each atom stands in it."""
+    smiles = Chem.MolToSmiles(mol)
+    written = list(mol.GetPropsAsDict(includePrivate=True, includeComputed=True)["_smilesAtomOutputOrder"])
+    return smiles, tuple(written.index(atom) for atom in range(mol.GetNumAtoms()))
+
+
+def sanitise(mol: Mol) -> None:
+    """Perceives the chemistry in place, and refuses what is no closed-shell molecule."""
+    for atom in mol.GetAtoms():
+        if atom.GetAtomicNum() == 0:
+            raise AtomsError(f"Atom {atom.GetIdx() + 1} is a placeholder, not an element.", atom.GetIdx())
+    try:
+        with rdBase.BlockLogs():
+            Chem.SanitizeMol(mol)
+    except Chem.AtomValenceException as error:
+        index = error.cause.GetAtomIdx()
+        raise AtomsError(
+            f"Atom {index + 1} ({mol.GetAtomWithIdx(index).GetSymbol()}) has more bonds than its valence "
+            "allows. Is a formal charge missing?",
+            index,
+        ) from None
+    except (Chem.MolSanitizeException, RuntimeError):
+        raise InputError(
+            "The aromatic atoms have no valid pattern of double bonds. Write a ring's NH as [nH]."
+        ) from None
+    for atom in mol.GetAtoms():
+        if unpaired := atom.GetNumRadicalElectrons():
+            kind = "a radical" if unpaired == 1 else "a carbene, a nitrene or the like"
+            raise AtomsError(
+                f"Atom {atom.GetIdx() + 1} ({atom.GetSymbol()}) has {unpaired} unpaired electron"
+                f"{'s' * (unpaired > 1)}: this is {kind}, an open shell. {CLOSED_SHELLS_ONLY}",
+                atom.GetIdx(),
+            )
+
+
+def _unsanitised(text: str) -> Mol | None:
+    # RDKit would stop at a space or a foreign letter and return the molecule before it.
+    if not 0 < len(text) <= MAX_SMILES_LENGTH or not all("!" <= letter <= "~" for letter in text):
+        return None
+    with rdBase.BlockLogs():
+        return Chem.MolFromSmiles(text, sanitize=False)
+
+
+def _check_size(atoms: int) -> None:
+    if atoms > MAX_EMBEDDED_ATOMS:
+        raise InputError(
+            f"A geometry is generated for up to a limit of {MAX_EMBEDDED_ATOMS} atoms. Give 3D coordinates."
+        )
+
+
+def _skeleton(mol: Mol) -> Mol:
+    _check_size(sum(1 + atom.GetTotalNumHs() for atom in mol.GetAtoms()))
+    if (fragments := len(Chem.GetMolFrags(mol))) > 1:
+        raise InputError(
+            f"There are {fragments} separate fragments, as in a salt or a mixture, and nothing says how they "
+            "lie. Keep the one that you want, or give 3D coordinates."
+        )
+    # Neither changes the electrons, and both would change the canonical string.
+    for atom in mol.GetAtoms():
+        atom.SetIsotope(0)
+        atom.SetAtomMapNum(0)
+    with rdBase.BlockLogs():
+        skeleton = Chem.RemoveHs(mol)
+        Chem.AssignStereochemistry(skeleton, cleanIt=True, force=True)
+    return skeleton
+
+
+def _graph(skeleton: Mol, smiles: str) -> Graph:
+    notes = []
+    if any(item.specified != Chem.StereoSpecified.Specified for item in Chem.FindPotentialStereo(skeleton)):
+        notes.append(
+            "The stereochemistry is not fully given: the isomer of the lowest conformer is computed."
+        )
+    symbols = [element_symbol(atom.GetAtomicNum()) for atom in Chem.AddHs(skeleton).GetAtoms()]
+    return Graph(smiles, canonical_form(skeleton)[0], symbols, Chem.GetFormalCharge(skeleton), notes=notes)
