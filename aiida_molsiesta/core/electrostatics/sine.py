@@ -6,7 +6,7 @@ from numpy.typing import DTypeLike
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
-from aiida_molsiesta.core.electrostatics.stencil import Stencil
+from aiida_molsiesta.core.electrostatics.stencil import Stencil, sine_angles
 from aiida_molsiesta.core.mesh import Mesh
 
 # Up to this many points along an axis, a matrix product beats the FFT, whatever the count's factors.
@@ -23,7 +23,7 @@ class SineSolver:
 
     def __init__(self, mesh: Mesh, order: int = 4, dtype: DTypeLike = np.float64) -> None:
         self._stencil = Stencil(mesh.steps, order)
-        self._inverse = np.reciprocal(self._stencil.eigenvalues(mesh.shape), dtype=dtype)
+        self._inverse = np.reciprocal(self._stencil.eigenvalues(sine_angles(mesh.shape)), dtype=dtype)
         self._waves = [
             _sine_matrix(count).astype(dtype) if count <= _LONGEST_DENSE_AXIS else None
             for count in mesh.shape

@@ -6,7 +6,9 @@
 The second is the compact 19-point (Mehrstellen) stencil.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numba
 import numpy as np
@@ -15,6 +17,11 @@ from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.errors import InputError
 
 _PLANES = ((0, 1), (0, 2), (1, 2))
+
+
+def sine_angles(shape: Sequence[int]) -> list[Array]:
+    """The phase steps of the waves that vanish on the faces, for each axis."""
+    return [np.pi * np.arange(1, count - 1) / (count - 1) for count in shape]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +45,29 @@ class Stencil:
             along[list(plane)] -= 2 * weight
         return np.concatenate([[-2 * along.sum() - 4 * diagonal.sum()], along, diagonal])
 
-    def eigenvalues(self, shape: tuple[int, ...]) -> Array:
-        """Of A, for the sine waves on the interior of a mesh of this shape."""
-        x, y, z = np.ix_(
-            *(
-                (2 / step * np.sin(np.pi / 2 * np.arange(1, count - 1) / (count - 1))) ** 2
-                for count, step in zip(shape, self.steps, strict=True)
-            )
-        )
+    def eigenvalues(self, angles: Sequence[Array]) -> Array:
+        """Of A, for sine waves whose phases advance by these angles from point to point along each axis."""
+        x, y, z = np.ix_(*((2 / h * np.sin(a / 2)) ** 2 for a, h in zip(angles, self.steps, strict=True)))
         xy, xz, yz = (self._mixing(*plane) for plane in _PLANES)
         return x * (1 - xy * y - xz * z) + (y + z - yz * y * z)
+
+    def matrix(self, shape: Sequence[int]) -> Any:
+        """A on the interior of a mesh of this shape, as a sparse matrix."""
+        from scipy import sparse
+
+        def differences(*axes: int) -> Any:
+            x, y, z = (
+                sparse.diags_array([1.0, -2.0, 1.0], offsets=(-1, 0, 1), shape=(count, count)) / step**2
+                if axis in axes and count > 1
+                else sparse.eye_array(count) * (-2 / step**2 if axis in axes else 1)
+                for axis, (count, step) in enumerate(zip(np.array(shape) - 2, self.steps, strict=True))
+            )
+            return sparse.kron(sparse.kron(x, y, "csr"), z, "csr")
+
+        matrix = -(differences(0) + differences(1) + differences(2))
+        for plane in _PLANES if self.order == 4 else ():
+            matrix = matrix - self._mixing(*plane) * differences(*plane)
+        return matrix
 
     def source(self, density: Array, potential: Array, out: Array) -> None:
         """Write the interior's right-hand side to `out`: B 4πρ, less A of the faces of `potential`.

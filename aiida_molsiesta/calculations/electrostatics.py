@@ -1,0 +1,49 @@
+"""The three steps from a density to atomic charges. `docs/charges.md` lists their parameters."""
+
+from aiida import orm
+
+from aiida_molsiesta.calculations._versioned import versioned_calcfunction
+from aiida_molsiesta.core.electrostatics.esp import fit
+from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, FitSettings, PoissonSettings
+from aiida_molsiesta.core.electrostatics.potential import boundary_values as compute_boundary_values
+from aiida_molsiesta.core.electrostatics.potential import solve_potential
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.settings import Settings, settings_from
+from aiida_molsiesta.data.electrostatics import BoundaryValuesData, ChargesData, DensityData, PotentialData
+
+
+@versioned_calcfunction
+def boundary_conditions(density: DensityData, parameters: orm.Dict | None = None) -> BoundaryValuesData:
+    """The Dirichlet values of an isolated density."""
+    settings = _settings(BoundarySettings, parameters)
+    return BoundaryValuesData._wrap(compute_boundary_values(density._unwrap(), settings))
+
+
+@versioned_calcfunction
+def solve_poisson(
+    density: DensityData,
+    boundary_values: BoundaryValuesData,
+    parameters: orm.Dict | None = None,
+    guess: PotentialData | None = None,
+) -> PotentialData:
+    """The potential inside the box. An iterative solver starts from `guess`."""
+    settings = _settings(PoissonSettings, parameters)
+    start = None if guess is None else guess._unwrap()
+    return PotentialData._wrap(solve_potential(density._unwrap(), boundary_values._unwrap(), settings, start))
+
+
+@versioned_calcfunction
+def fit_esp_charges(
+    potential: PotentialData, parameters: orm.Dict | None = None, **conformers: PotentialData
+) -> ChargesData:
+    """One set of charges for the potential, and for those of further conformers, under any names."""
+    settings = _settings(FitSettings, parameters)
+    for name, node in conformers.items():
+        if not isinstance(node, PotentialData):
+            raise InputError(f"The input {name!r} is taken for a conformer, so it must be a PotentialData.")
+    nodes = [potential, *(conformers[name] for name in sorted(conformers))]
+    return ChargesData._wrap(fit([node._unwrap() for node in nodes], settings))
+
+
+def _settings(settings_type: type[Settings], parameters: orm.Dict | None) -> Settings:
+    return settings_from(settings_type, {} if parameters is None else parameters.get_dict())
