@@ -30,6 +30,6 @@ def functional_of(code: str, where: str) -> str:
     if code not in _SUPPORTED:
         name = f"the functional {_OTHERS[code]}" if code in _OTHERS else "an unknown functional"
         raise InputError(
-            f"{where}: the pseudopotential is for {name} ({code[:10]!r}). Use one for LDA ('ca') or PBE ('pb')."
+            f"{where}: the pseudopotential is for {name} ({code[:10]!r}). Use one for LDA or PBE."
         )
     return _SUPPORTED[code]

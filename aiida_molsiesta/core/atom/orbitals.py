@@ -1,0 +1,128 @@
+"""Basis orbitals of finite range, from the pseudo-atom (Soler et al., J. Phys.: Condens. Matter 14, 2745)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.atom.basis import BasisSettings
+from aiida_molsiesta.core.atom.configuration import L_LETTERS, valence_configuration
+from aiida_molsiesta.core.atom.grid import LogGrid
+from aiida_molsiesta.core.atom.pseudo import Pseudopotential
+from aiida_molsiesta.core.atom.radial_equation import RadialEquation, sign_changes
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.species import Shell
+
+# A diffuse function is taken if this share of its norm is new to the atom's other functions.
+_NEW_SHARE = 0.05
+# SIESTA takes the outer of two points for a split radius from about 0.57 of the way between them.
+_ROUNDING = 0.43
+
+
+class _Orbital(NamedTuple):
+    """u = r R, normalised, which vanishes from the point `wall` on."""
+
+    l: int
+    u: Array
+    wall: int
+    population: float = 0.0
+
+
+def basis_shells(pseudo: Pseudopotential, settings: BasisSettings) -> tuple[Shell, ...]:
+    """In SIESTA's order: the zetas of each l, the outermost followed by its polarisation. Diffuse ones last."""
+    grid = pseudo.grid
+    valence = valence_configuration(pseudo.symbol, pseudo.valence_charge)
+    orbitals: list[_Orbital] = []
+    for subshell in sorted(valence, key=lambda subshell: subshell.l):
+        equation = pseudo.equation(subshell.l)
+        wall = _confining_wall(equation, settings, f"{pseudo.symbol} {subshell.name}")
+        state = equation.state(wall=wall)
+        first = _Orbital(subshell.l, state.u, wall, subshell.occupation)
+        orbitals += _zetas(grid, first, settings.zetas, settings.split_norm)
+        if subshell == valence[-1]:
+            polarised = _polarised(pseudo, first, state.energy)
+            orbitals += _zetas(grid, polarised, settings.polarisation_shells, settings.split_norm)
+            if settings.higher_polarisation:
+                orbitals.append(_polarised(pseudo, polarised, state.energy))
+    for l in range(settings.diffuse_max_l + 1):
+        orbitals += _diffuse(pseudo, l, [orbital for orbital in orbitals if orbital.l == l], settings)
+    return tuple(
+        Shell(l, grid.tabulate(u / grid.r ** (l + 1), wall), population)
+        for l, u, wall, population in orbitals
+    )
+
+
+def _confining_wall(equation: RadialEquation, settings: BasisSettings, name: str) -> int:
+    """Where a hard wall raises the lowest state by the energy shift."""
+    grid = equation.grid
+    free_energy = equation.state().energy
+    if free_energy >= 0:
+        raise InputError(f"The pseudopotential does not bind {name}, so it gives no basis. Use another one.")
+    cap = min(int(np.searchsorted(grid.r, settings.max_radius, side="right")), grid.size) - 1
+    u = equation.outward(free_energy + settings.energy_shift, cap)
+    nodes = sign_changes(u)
+    if not len(nodes):
+        return cap
+    nearest = int(nodes[0] + (abs(u[nodes[0]]) > abs(u[nodes[0] + 1])))
+    # SIESTA goes on to the next point that leaves an even number of intervals.
+    return min(nearest | 1, cap)
+
+
+def _zetas(grid: LogGrid, first: _Orbital, count: int, split_norm: float) -> list[_Orbital]:
+    norms = (split_norm, split_norm / 2)[: max(count - 1, 0)]
+    return [first, *(_split(grid, first, norm) for norm in norms)][:count]
+
+
+def _split(grid: LogGrid, first: _Orbital, split_norm: float) -> _Orbital:
+    """The first zeta minus a function of this norm: its tail, continued inwards as r^l (a - b r²)."""
+    l, wall = first.l, first.wall
+    r, reduced = grid.r, first.u / grid.r ** (l + 1)
+    b = -grid.derivative(reduced) / (2 * r)
+    a = reduced + b * r**2
+    inner = r ** (2 * l + 3) * (
+        a**2 / (2 * l + 3) - 2 * a * b * r**2 / (2 * l + 5) + b**2 * r**4 / (2 * l + 7)
+    )
+    norms = (inner + 1 - grid.running_integral(first.u**2))[: wall - 2]
+    beyond = int(np.flatnonzero(norms > split_norm)[-1]) + 1
+    if beyond == len(norms):
+        raise InputError(
+            f"A split norm of {split_norm:g} is too small for a {L_LETTERS[l]} orbital that ends at "
+            f"{r[wall]:.2f} bohr: the least is {norms.min():.2f}. Raise split_norm, or lengthen the orbitals."
+        )
+    crossing = beyond - (split_norm - norms[beyond]) / (norms[beyond - 1] - norms[beyond])
+    join = int(crossing + _ROUNDING)
+    u = np.where(r < r[join], first.u - r ** (l + 1) * (a[join] - b[join] * r**2), 0.0)
+    return _normalised(grid, l, u, join)
+
+
+def _polarised(pseudo: Pseudopotential, orbital: _Orbital, energy: float) -> _Orbital:
+    """The l + 1 part of the first-order response to a dipolar perturbation, in the orbital's own potential.
+
+    A uniform field would perturb as r. SIESTA's tables follow from r (dr/di)^(-3/2), nearly 1/√r, instead,
+    which gives a much more compact orbital.
+    """
+    grid, l = pseudo.grid, orbital.l + 1
+    equation = RadialEquation(grid, l, pseudo.equation(orbital.l).potential)
+    u = equation.response(energy, grid.r / grid.dr**1.5 * orbital.u, orbital.wall)
+    return _normalised(grid, l, u, orbital.wall)
+
+
+def _diffuse(
+    pseudo: Pseudopotential, l: int, others: list[_Orbital], settings: BasisSettings
+) -> list[_Orbital]:
+    """The pseudo-atom's lowest states in the wide sphere that the `others` do not hold already."""
+    grid, wall = pseudo.grid, pseudo.grid.nearest(settings.diffuse_radius)
+    added: list[_Orbital] = []
+    nodes = 0
+    while len(added) < settings.diffuse_shells:
+        u = pseudo.equation(l).state(nodes, wall).u
+        known = np.array([orbital.u for orbital in others + added]).reshape(-1, grid.size) * np.sqrt(grid.dr)
+        overlaps = np.linalg.qr(known.T)[0].T @ (u * np.sqrt(grid.dr))
+        if 1 - overlaps @ overlaps > _NEW_SHARE:
+            added.append(_Orbital(l, u, wall))
+        nodes += 1
+    return added
+
+
+def _normalised(grid: LogGrid, l: int, u: Array, wall: int) -> _Orbital:
+    return _Orbital(l, u / np.sqrt(grid.integral(u**2)), wall)
