@@ -72,7 +72,7 @@ def _load_stored(identifier: str, place: str, charge: int | None) -> LoadedMolec
     except NotExistent:
         raise InputError(f"{identifier} is neither a file nor a node of this AiiDA profile.") from None
     if not isinstance(node, orm.StructureData):
-        raise InputError(f"{place} is a {type(node).__name__}, not a StructureData.")
+        raise InputError(f"{place} is not a StructureData: its type is {type(node).__name__}.")
     with located(place):
         geometry = structure_geometry(node)
     notes: tuple[str, ...] = ()

@@ -6,12 +6,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY, MAX_ATOMS, AtomsError
 from aiida_molsiesta.core.elements import SYMBOLS, element_symbol
 from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.formats.text import parse_number
+from aiida_molsiesta.formats.text import parse_number, read_text
 
+MAX_MOLECULE_MEGABYTES = 20
+MAX_LIST_MEGABYTES = 500
 MAX_RECORD_LINES = 25 * MAX_ATOMS
 MAX_LINE_LENGTH = 100_000
 
@@ -60,8 +64,12 @@ class Record:
     name: str = ""
 
 
-def numbered_lines(text: str, path: Path) -> Iterator[Line]:
+def read_lines(path: Path, max_megabytes: int) -> Iterator[Line]:
     """The lines one by one, so that a long list is never held twice."""
+    try:
+        text = read_text(path, max_megabytes)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     for number, match in enumerate(re.finditer(r"^.*", text, re.MULTILINE), start=1):
         if match.end() - match.start() > MAX_LINE_LENGTH:
             raise InputError(
@@ -87,6 +95,11 @@ def split_records(lines: Iterable[Line], starts: Callable[[Line, list[Line]], bo
         group.append(line)
     if any(member.text.strip() for member in group):
         yield group
+
+
+def single_record(lines: Iterable[Line]) -> list[Line]:
+    """All the lines, for a format that holds one molecule."""
+    return next(split_records(lines, lambda *_: False), [])
 
 
 @contextmanager
@@ -118,6 +131,17 @@ def parse_vector(words: Sequence[str], place: str) -> list[float]:
     if len(words) < 3:
         raise InputError(f"{place}: three coordinates are expected, but the line has {len(words)}.")
     return [parse_number(word, place) for word in words[:3]]
+
+
+def parse_cell_parameters(words: Sequence[str], place: str) -> Array:
+    """A cell from three lengths and three angles in degrees, with a on x and b in the xy plane."""
+    lengths, angles = parse_vector(words, place), parse_vector(words[3:], place)
+    cos_bc, cos_ac, cos_ab = np.cos(np.radians(angles))
+    try:
+        directions = np.linalg.cholesky([[1, cos_ab, cos_ac], [cos_ab, 1, cos_bc], [cos_ac, cos_bc, 1]])
+    except np.linalg.LinAlgError:
+        raise InputError(f"{place}: no cell has these angles.") from None
+    return np.diag(lengths) @ directions
 
 
 def parse_integer(word: str, place: str, meaning: str) -> int:

@@ -12,11 +12,13 @@ from pathlib import Path
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.molecule import hill_formula
 from aiida_molsiesta.formats.molecules.entry import Entry, checked_entry, clean_name
-from aiida_molsiesta.formats.molecules.record import Record, located, numbered_lines
-from aiida_molsiesta.formats.text import read_text
-
-MAX_MOLECULE_MEGABYTES = 20
-MAX_LIST_MEGABYTES = 500
+from aiida_molsiesta.formats.molecules.record import (
+    MAX_LIST_MEGABYTES,
+    MAX_MOLECULE_MEGABYTES,
+    Record,
+    located,
+    read_lines,
+)
 
 # Each module has `records(lines)`, and is imported when its format is met.
 _READERS = {
@@ -100,11 +102,7 @@ def _records(path: Path, max_megabytes: int) -> Iterator[Record]:
     reader = _READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(f"{path}: the format is unknown. The name must end in one of {' '.join(_READERS)}.")
-    try:
-        text = read_text(path, max_megabytes)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    records = import_module(f"{__package__}.{reader}").records(numbered_lines(text, path))
+    records = import_module(f"{__package__}.{reader}").records(read_lines(path, max_megabytes))
     head = list(islice(records, 2))
     if len(head) == 1 and reader != "table":
         # A lone molecule's title is too often a program's banner or an energy.

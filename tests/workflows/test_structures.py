@@ -1,0 +1,72 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from aiida import orm
+
+from aiida_molsiesta.calculations.structure import embed_smiles
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.formats.molecules import Entry
+from aiida_molsiesta.workflows.structures import load_molecule, store_entry
+
+pytestmark = pytest.mark.usefixtures("aiida_profile")
+WATER = Path(__file__).parents[2] / "examples" / "water.xyz"
+
+
+def positions(structure):
+    return [list(site.position) for site in structure.sites]
+
+
+def test_a_file_keeps_its_digits_order_and_axes():
+    loaded = load_molecule(str(WATER), None)
+    structure = loaded.structure
+    assert structure.is_stored
+    assert (structure.label, structure.pbc, loaded.charge, loaded.notes) == ("water", (False,) * 3, 0, ())
+    assert structure.get_site_kindnames() == ["O", "H", "H"]
+    assert positions(structure) == np.loadtxt(WATER, skiprows=2, usecols=(1, 2, 3), encoding="utf-8").tolist()
+
+
+def test_the_conformer_search_is_in_the_provenance():
+    first, second = load_molecule("C[O-]", None), load_molecule("[O-]C", None)
+    assert first.charge == -1
+    assert first.structure.creator.inputs.smiles.value == "C[O-]"
+    assert first.structure.creator.inputs.parameters.get_dict() == {"seed": 1}
+    assert "MMFF94s" in first.notes[-1]
+    assert positions(first.structure)[:2] == positions(second.structure)[1::-1]
+
+
+def test_a_stored_structure_is_used_as_it_is_and_keeps_its_charge():
+    stored = load_molecule("[O-]C(=O)[O-]", None).structure
+    for identifier in (stored.pk, stored.uuid):
+        loaded = load_molecule(str(identifier), None)
+        assert (loaded.structure.uuid, loaded.charge) == (stored.uuid, -2)
+
+
+def test_a_periodic_structure_is_made_whole_in_the_provenance():
+    periodic = orm.StructureData(cell=np.diag([8.0] * 3).tolist())
+    periodic.append_atom(symbols="F", name="F1", position=(0.2, 0, 0))
+    periodic.append_atom(symbols="H", position=(7.3, 0, 0))
+    loaded = load_molecule(str(periodic.store().pk), None)
+    assert loaded.structure.creator.inputs.structure.uuid == periodic.uuid
+    assert (loaded.structure.pbc, loaded.structure.get_site_kindnames()) == ((False,) * 3, ["F", "H"])
+    np.testing.assert_allclose(positions(loaded.structure), [[0.2, 0, 0], [-0.7, 0, 0]])
+
+
+def test_refusals():
+    with pytest.raises(InputError, match="not a StructureData"):
+        load_molecule(str(orm.Int(1).store().pk), None)
+    with pytest.raises(InputError, match="neither a file nor a node"):
+        load_molecule("99999999", None)
+    with pytest.raises(InputError, match="odd number"):
+        load_molecule(str(load_molecule(WATER, None).structure.pk), 1)
+    with pytest.raises(InputError, match="No 3D geometry fits"):
+        load_molecule("C1[C@H]2CC[C@H]1CC2", None)
+    with pytest.raises(InputError, match="the reason"):
+        store_entry(Entry("name", "place", reason="the reason"))
+
+
+@pytest.mark.parametrize("parameters", [{"sead": 2}, {"seed": -1}, {"conformers": 0}, {"atom_order": [0, 0]}])
+def test_bad_parameters_are_refused_by_name(parameters):
+    _, node = embed_smiles.run_get_node(orm.Str("CO"), orm.Dict(parameters))
+    assert node.exit_status == 300
+    assert next(iter(parameters)) in node.exit_message
