@@ -73,6 +73,19 @@ def recipe_for(symbol: str, parameters: Mapping[str, Any]) -> Recipe:
     )
 
 
+def parameters_of(recipe: Recipe) -> dict[str, Any]:
+    """The parameters that give this recipe, whatever the defaults are."""
+    parameters = {
+        "xc": recipe.xc,
+        "rc_bohr": list(recipe.radii),
+        "core_correction": recipe.core_correction,
+        "core_radius_bohr": recipe.core_radius,
+        "design": recipe.eta_s is not None,
+        "eta_s": recipe.eta_s,
+    }
+    return {key: value for key, value in parameters.items() if value is not None}
+
+
 def _radii(given: Any) -> tuple[float, ...]:
     """One radius for each channel: the last one given also serves the channels above."""
     radii = list(given) if isinstance(given, list | tuple) else [given]

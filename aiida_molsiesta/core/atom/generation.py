@@ -79,13 +79,14 @@ def generate(recipe: Recipe) -> Generation:
             raise InputError(f"{recipe.symbol} has no core electrons, so it takes no core correction.")
         core_density = _partial_core(grid, atom.radial_density(core), valence, recipe.core_radius)
     screening = grid.screening(recipe.xc, valence, core_density)
+    charge = sum(subshell.occupation for subshell in subshells)
     pseudo = Pseudopotential(
         symbol=recipe.symbol,
         xc=recipe.xc,
-        valence_charge=sum(subshell.occupation for subshell in subshells),
+        valence_charge=charge,
         grid=grid,
         channels=tuple(
-            Channel(subshell, float(grid.r[join]), potential - screening)
+            Channel(subshell, float(grid.r[join]), _exact_tail(grid, potential - screening, charge))
             for subshell, join, potential in zip(subshells, joins, screened, strict=True)
         ),
         valence_density=valence,
@@ -143,6 +144,12 @@ def _pseudise_channel(
     if solution is None:
         raise InputError(f"{radius} allows no Troullier-Martins function for {name}. Choose another one.")
     return solution
+
+
+def _exact_tail(grid: LogGrid, potential: Array, charge: float) -> Array:
+    """SIESTA takes even rounding errors in the far tail for a ghost state of an unbound channel."""
+    last = np.flatnonzero(np.abs(grid.r * potential + charge) > 1e-8)[-1]
+    return np.where(grid.r > grid.r[last], -charge / grid.r, potential)
 
 
 def _partial_core(grid: LogGrid, core: Array, valence: Array, radius: float | None) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.basis import BasisSettings
-from aiida_molsiesta.core.atom.configuration import L_LETTERS, valence_configuration
+from aiida_molsiesta.core.atom.configuration import valence_configuration
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation, sign_changes
@@ -15,8 +15,6 @@ from aiida_molsiesta.core.species import Shell
 
 # A diffuse function is taken if this share of its norm is new to the atom's other functions.
 _NEW_SHARE = 0.05
-# SIESTA takes the outer of two points for a split radius from about 0.57 of the way between them.
-_ROUNDING = 0.43
 
 
 class _Orbital(NamedTuple):
@@ -69,30 +67,27 @@ def _confining_wall(equation: RadialEquation, settings: BasisSettings, name: str
 
 
 def _zetas(grid: LogGrid, first: _Orbital, count: int, split_norm: float) -> list[_Orbital]:
-    norms = (split_norm, split_norm / 2)[: max(count - 1, 0)]
-    return [first, *(_split(grid, first, norm) for norm in norms)][:count]
+    """Each further zeta is the first minus its own tail, continued inwards as r^l (a - b r²).
 
-
-def _split(grid: LogGrid, first: _Orbital, split_norm: float) -> _Orbital:
-    """The first zeta minus a function of this norm: its tail, continued inwards as r^l (a - b r²)."""
-    l, wall = first.l, first.wall
-    r, reduced = grid.r, first.u / grid.r ** (l + 1)
+    The function taken away has the split norm, or half of it for the third zeta. In a tightly confined orbital,
+    as of Li or Na, no radius makes it that small. There the tail alone has that norm.
+    """
+    l, r = first.l, grid.r
+    reduced = first.u / r ** (l + 1)
     b = -grid.derivative(reduced) / (2 * r)
     a = reduced + b * r**2
-    inner = r ** (2 * l + 3) * (
-        a**2 / (2 * l + 3) - 2 * a * b * r**2 / (2 * l + 5) + b**2 * r**4 / (2 * l + 7)
-    )
-    norms = (inner + 1 - grid.running_integral(first.u**2))[: wall - 2]
-    beyond = int(np.flatnonzero(norms > split_norm)[-1]) + 1
-    if beyond == len(norms):
-        raise InputError(
-            f"A split norm of {split_norm:g} is too small for a {L_LETTERS[l]} orbital that ends at "
-            f"{r[wall]:.2f} bohr: the least is {norms.min():.2f}. Raise split_norm, or lengthen the orbitals."
-        )
-    crossing = beyond - (split_norm - norms[beyond]) / (norms[beyond - 1] - norms[beyond])
-    join = int(crossing + _ROUNDING)
-    u = np.where(r < r[join], first.u - r ** (l + 1) * (a[join] - b[join] * r**2), 0.0)
-    return _normalised(grid, l, u, join)
+    inner = a**2 / (2 * l + 3) - 2 * a * b * r**2 / (2 * l + 5) + b**2 * r**4 / (2 * l + 7)
+    tail = (1 - grid.running_integral(first.u**2))[: first.wall - 2]
+    whole = tail + (r ** (2 * l + 3) * inner)[: first.wall - 2]
+    targets = [split_norm / share for share in range(1, count)]
+    norms = whole if all(whole.min() < target for target in targets) else tail
+    zetas = [first]
+    for target in targets:
+        beyond = int(np.flatnonzero(norms < target)[0])
+        join = beyond - int(norms[beyond - 1] - target < target - norms[beyond])
+        u = np.where(r < r[join], first.u - r ** (l + 1) * (a[join] - b[join] * r**2), 0.0)
+        zetas.append(_normalised(grid, l, u, join))
+    return zetas[:count]
 
 
 def _polarised(pseudo: Pseudopotential, orbital: _Orbital, energy: float) -> _Orbital:

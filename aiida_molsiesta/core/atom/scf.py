@@ -83,7 +83,9 @@ def _converge(
         if np.linalg.norm(residual * weight) < _TOLERANCE:
             energy = sum(subshell.occupation * state.energy for subshell, state in states.items())
             energy += grid.integral(density * (hartree / 2 - potentials.sum(axis=0))) + xc_energy
-            return Atom(grid, states, energy, tuple(equation(l, *potentials) for l in range(HIGHEST_L + 1)))
+            # Unlike the mixed potentials, those of the density itself are right far outside the atom too.
+            final = tuple(equation(l, hartree, xc_potential) for l in range(HIGHEST_L + 1))
+            return Atom(grid, states, energy, final)
         inputs, residuals = [*inputs[-_HISTORY:], potentials], [*residuals[-_HISTORY:], residual]
         potentials = _mix(np.array(inputs), np.array(residuals), weight)
     raise MolsiestaError("The self-consistent field of the free atom did not converge.")
