@@ -53,8 +53,9 @@ def _channel(pseudo: Pseudopotential, local: LocalPotential, l: int) -> tuple[Pr
     local_equation = RadialEquation(grid, l, local.potential + pseudo.screening)
     margin = local_equation.state(nodes=int(energy > 0)).energy - state.energy
     if margin < -_GHOST_TOLERANCE:
+        remedy = "another η or other core radii" if pseudo.is_design else "other core radii"
         raise InputError(
             f"The pseudopotential of {pseudo.symbol} has a ghost state in its {L_LETTERS[l]} channel: a false "
-            f"level below the true one at {state.energy:.4f} hartree. Generate it with other core radii."
+            f"level below the true one at {state.energy:.4f} hartree. Generate it with {remedy}."
         )
     return Projector(l, grid.tabulate(function / grid.r ** (l + 1) / np.sqrt(norm), last), energy), margin
