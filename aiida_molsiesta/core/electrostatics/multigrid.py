@@ -77,7 +77,7 @@ class MultigridSolver:
             direction += correction
             _relax(direction, source, self._weights, 0.0, 1.0, image)
             np.subtract(source, image, out=image)
-            curvature = np.vdot(direction, image)
+            curvature = float(np.vdot(direction, image))
             potential += np.einsum("ijk,ijk", direction, self._top.source) / curvature * direction
 
 

@@ -95,6 +95,6 @@ def _single_centre(
 
 
 def _digest(density: Density) -> str:
-    digest = hashlib.sha256(np.ascontiguousarray(density.values, np.float32))
-    digest.update(np.array([*density.mesh.shape, *density.mesh.steps]))
+    digest = hashlib.sha256(np.ascontiguousarray(density.values, np.float32).data)
+    digest.update(np.array([*density.mesh.shape, *density.mesh.steps]).data)
     return digest.hexdigest()[:16]

@@ -44,7 +44,7 @@ def sample(potential: Potential, settings: FitSettings) -> Samples:
             distances = cdist(chunk, nuclei)
             rows[:, atoms.real] = 1 / distances[:, atoms.real]
             rows[:, -1] = atoms.potential(distances) - interpolate(values, chunk / mesh.steps)
-        factor = np.linalg.qr(np.concatenate([factor, rows]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.concatenate([factor, rows]), mode="r"))
     return Samples(factor[offsets:, offsets:], len(points))
 
 

@@ -3,28 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.units import BOHR_IN_ANG
-
-# A bond is at most this much longer than the sum of the covalent radii.
-_BOND_STRETCH = 1.25
+from aiida_molsiesta.core.bonds import BONDED_STRETCH, pair_stretches
 
 Neighbours = list[list[int]]
 
 
 def bonded_neighbours(symbols: Sequence[str], positions: Array, ghosts: Sequence[int] = ()) -> Neighbours:
-    from ase.data import covalent_radii
-
-    radii = _BOND_STRETCH * covalent_radii[[atomic_number(symbol) for symbol in symbols]] / BOHR_IN_ANG
-    neighbours: Neighbours = [[] for _ in symbols]
-    for i, j in sorted(KDTree(positions).query_pairs(2 * radii.max())):
-        if np.linalg.norm(positions[i] - positions[j]) < radii[i] + radii[j] and not {i, j} & set(ghosts):
-            neighbours[i].append(j)
-            neighbours[j].append(i)
-    return neighbours
+    bonded = pair_stretches(symbols, positions) < BONDED_STRETCH
+    bonded[list(ghosts)] = bonded[:, list(ghosts)] = False
+    return [np.flatnonzero(row).tolist() for row in bonded]
 
 
 def equivalent_groups(labels: Sequence[str], neighbours: Neighbours) -> list[list[int]]:

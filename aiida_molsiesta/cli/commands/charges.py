@@ -1,0 +1,221 @@
+"""`molsiesta charges`: ESP charges for a density that another program computed."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from aiida_molsiesta.cli.output import json_option, print_json, print_table, say
+from aiida_molsiesta.core.errors import InputError
+
+_ATOM_RANGE = re.compile(r"\s*([0-9]{1,4})\s*(?:-\s*([0-9]{1,4})\s*)?")
+
+
+@click.command("charges")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option(
+    "--charge", type=click.IntRange(-100, 100), metavar="Q", help="The total charge.  [default: counted]"
+)
+@click.option("--valence", multiple=True, metavar="EL=N", help="An element's valence electrons, as in I=25.")
+@click.option("--periodic", is_flag=True, help="FILE is SIESTA's .VH: fit to it with Ewald sums.")
+@click.option(
+    "--points",
+    type=click.Choice(["shell", "merz-kollman", "chelpg"]),
+    help="Where to fit.  [default: shell, or merz-kollman with --resp]",
+)
+@click.option(
+    "--r-min", type=float, metavar="Å", help="The shell's distance from the nuclei.  [default: 2.8]"
+)
+@click.option("--skin", type=float, metavar="Å", help="The shell's thickness.  [default: 0.1]")
+@click.option("--radius", multiple=True, metavar="EL=Å", help="An element's radius, for the other points.")
+@click.option(
+    "--resp", type=click.IntRange(1, 2), metavar="1|2", help="RESP restraints, in one stage or two."
+)
+@click.option(
+    "--equivalent/--no-equivalent",
+    default=None,
+    help="Equal charges on atoms that the bonds make equivalent.  [default: only with --resp]",
+)
+@click.option("--equal", multiple=True, metavar="ATOMS", help="Equal charges on these atoms, as in 2,3,7-9.")
+@click.option("--sum", "sums", multiple=True, metavar="ATOMS=Q", help="A fixed sum, as in 1-4=0.")
+@click.option(
+    "--boundary",
+    type=click.Choice(["many-centre", "single-centre"]),
+    help="The expansion for the boundary values.  [default: many-centre]",
+)
+@click.option("--multipole-order", type=int, metavar="L", help="For single-centre.  [default: 4]")
+@click.option("--density-threshold", type=float, metavar="e/bohr³", help="For single-centre.  [default: 0]")
+@click.option("--stencil-order", type=int, metavar="2|4", help="7 or 19 points.  [default: 4]")
+@click.option(
+    "--solver",
+    type=click.Choice(["multigrid", "multigrid-cg", "pyamg", "sine"]),
+    help="The Poisson solver.  [default: multigrid]",
+)
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="Write the charges to a .mol2, .xyz or .csv file.",
+)
+@json_option
+def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, **options: Any) -> None:
+    """Fit atomic charges to the potential of a density.
+
+    FILE is a Gaussian cube file, or SIESTA's .RHO or Rho.grid.nc with the run's .XV beside it. Several files
+    are conformers in one fit. Atoms are counted from 1. Options that name atoms, elements or files may be repeated.
+    """
+    from aiida_molsiesta.formats.charge_files import charge_writer
+    from aiida_molsiesta.formats.grids import read_density, read_periodic_potential
+
+    fit, boundary, poisson = _parameters(options)
+    for output in outputs:
+        charge_writer(output)
+        if not output.parent.is_dir():
+            raise InputError(f"{output}: the folder {output.parent} does not exist.")
+    if options["periodic"]:
+        records: list[Any] = [read_periodic_potential(file, options["charge"]) for file in files]
+    else:
+        valences = _by_element(options["valence"], "--valence")
+        records = [read_density(file, options["charge"], fit, valences) for file in files]
+
+    node = _fit(files, records, fit, boundary, poisson)
+    result = {"uuid": node.uuid, **node.get_dict()}
+    del result["format_version"]
+    for note in result["notes"]:
+        say(f"Note: {note}")
+    if as_json:
+        print_json(result)
+    else:
+        _print_result(result)
+    for output in outputs:
+        charge_writer(output)(output, node._unwrap())
+        say(f"Wrote {output}.")
+
+
+def _parameters(options: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+    """Those of the fit, the boundary values and the Poisson solve, checked."""
+    from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, FitSettings, PoissonSettings
+    from aiida_molsiesta.core.settings import settings_from
+
+    def given(**values: Any) -> dict[str, Any]:
+        return {
+            key: value.replace("-", "_") if isinstance(value, str) else value
+            for key, value in values.items()
+            if value not in (None, [], {})
+        }
+
+    sums = [_assignment(text, "--sum") for text in options["sums"]]
+    fit = given(
+        points=options["points"],
+        r_min_ang=options["r_min"],
+        skin_ang=options["skin"],
+        radii_ang=_by_element(options["radius"], "--radius"),
+        resp_stages=options["resp"],
+        equivalent_atoms=options["equivalent"],
+        equal_groups=[_atoms(text) for text in options["equal"]],
+        group_sums=[{"atoms": _atoms(atoms), "charge": charge} for atoms, charge in sums],
+    )
+    boundary = given(
+        method=options["boundary"],
+        order=options["multipole_order"],
+        density_threshold=options["density_threshold"],
+    )
+    poisson = given(solver=options["solver"], order=options["stencil_order"])
+    if options["periodic"] and (boundary or poisson or options["valence"]):
+        raise InputError(
+            "--periodic fits to a finished potential, so it takes no option of the density or the solver."
+        )
+    for settings_type, values in (
+        (FitSettings, fit),
+        (BoundarySettings, boundary),
+        (PoissonSettings, poisson),
+    ):
+        settings_from(settings_type, values)
+    return fit, boundary, poisson
+
+
+def _fit(files: tuple[Path, ...], records: list[Any], *parameters: dict[str, Any]) -> Any:
+    import logging
+
+    from aiida import orm
+
+    from aiida_molsiesta.cli.profile import open_profile
+    from aiida_molsiesta.core.electrostatics.density import Density
+    from aiida_molsiesta.data.electrostatics import DensityData, PotentialData
+    from aiida_molsiesta.workflows.charges import fit_charges
+
+    open_profile()
+    nodes: list[Any] = []
+    for file, record in zip(files, records, strict=True):
+        nodes.append((DensityData if isinstance(record, Density) else PotentialData)._wrap(record))
+        nodes[-1].label = file.name.encode(errors="replace").decode()[:255]
+    fit, boundary, poisson = (orm.Dict(values) if values else None for values in parameters)
+    # AiiDA would log a refused input as a traceback. The node keeps it, and the user gets the message.
+    logging.disable(logging.ERROR)
+    try:
+        return fit_charges(
+            nodes[0], fit, conformers=nodes[1:], boundary_parameters=boundary, poisson_parameters=poisson
+        )
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _print_result(result: dict[str, Any]) -> None:
+    rows = zip(result["symbols"], result["esp_charges"], result["charge_uncertainties"], strict=True)
+    print_table(
+        "ESP charges",
+        ("Atom", "Element", "Charge (e)", "± (e)", ""),
+        (
+            (
+                str(n),
+                symbol,
+                f"{q:z.4f}",
+                f"{spread:.3f}",
+                "poorly determined" * (n in result["poorly_determined_atoms"]),
+            )
+            for n, (symbol, q, spread) in enumerate(rows, 1)
+        ),
+    )
+    summary = [
+        ("Points", f"{result['point_count']} ({result['points'].replace('_', '-')})"),
+        ("Conformers", str(result["conformer_count"])),
+        (
+            "RMS error",
+            f"{1000 * result['rms_error_volt']:.1f} mV, relative {result['relative_rms_error']:.3f}",
+        ),
+    ]
+    for name, key in (("Fitted dipole", "fitted_dipole_debye"), ("True dipole", "dipole_debye")):
+        if (dipole := result[key]) is not None:
+            summary.append((name, f"{math.hypot(*dipole):.3f} D ({', '.join(f'{x:z.3f}' for x in dipole)})"))
+    print_table("Fit", ("", ""), [*summary, ("Node", result["uuid"])])
+    if result["poorly_determined_atoms"]:
+        say(
+            "The potential hardly fixes the marked charges. Points closer in, or restraints, help: try --resp 2."
+        )
+
+
+def _atoms(text: str) -> list[int]:
+    atoms: set[int] = set()
+    for part in text.split(","):
+        match = _ATOM_RANGE.fullmatch(part)
+        if not match or not 0 < int(match[1]) <= int(match[2] or match[1]):
+            raise InputError(f"{text!r} is not a list of atoms, counted from 1, such as 2,3,7-9.")
+        atoms.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(atoms)
+
+
+def _assignment(text: str, option: str) -> tuple[str, float]:
+    from aiida_molsiesta.formats.text import parse_number
+
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise InputError(f"{option} {text}: an equals sign and a number must follow. See --help.")
+    return name.strip(), parse_number(value.strip(), f"{option} {text}")
+
+
+def _by_element(texts: tuple[str, ...], option: str) -> dict[str, float]:
+    return {name.capitalize(): value for name, value in (_assignment(text, option) for text in texts)}
