@@ -79,7 +79,7 @@ def _load_stored(identifier: str, place: str, charge: int | None) -> LoadedMolec
     if charge is None and (charge := node.base.extras.get(_CHARGE_EXTRA, 0)):
         notes = (f"The charge of {charge:+d} is the one that this structure was stored with.",)
     entry = checked_entry(geometry, clean_name(node.label) or hill_formula(geometry.symbols), place, charge)
-    notes += entry.notes
+    notes, charge = notes + entry.notes, entry.charge or 0
     if any(node.pbc) or any(kind.name != kind.symbol for kind in node.kinds):
         return _labelled(isolate_structure(node), charge, entry.name, notes)
     return LoadedMolecule(node, charge, entry.name, notes)

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from aiida import orm
+from rdkit import Chem
 
 from aiida_molsiesta.calculations.structure import embed_smiles
 from aiida_molsiesta.core.errors import InputError
@@ -33,6 +34,13 @@ def test_the_conformer_search_is_in_the_provenance():
     assert first.structure.creator.inputs.parameters.get_dict() == {"seed": 1}
     assert "MMFF94s" in first.notes[-1]
     assert positions(first.structure)[:2] == positions(second.structure)[1::-1]
+
+
+def test_a_drawing_is_embedded_in_its_own_order(tmp_path):
+    Chem.MolToMolFile(Chem.RenumberAtoms(Chem.MolFromSmiles("FC=O"), [2, 0, 1]), tmp_path / "drawn.mol")
+    loaded = load_molecule(tmp_path / "drawn.mol", None)
+    assert loaded.structure.get_site_kindnames() == ["O", "F", "C", "H"]
+    assert (loaded.structure.creator.process_label, loaded.structure.label) == ("embed_smiles", "drawn")
 
 
 def test_a_stored_structure_is_used_as_it_is_and_keeps_its_charge():

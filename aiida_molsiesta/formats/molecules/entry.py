@@ -56,7 +56,8 @@ def checked_entry(content: Geometry | Graph, name: str, place: str, charge: int 
         )
     total = content.charge or charge or 0
     if isinstance(content, Geometry):
-        with located(place, content.lines):
+        # An absurd number may overflow on its way to the check that refuses it.
+        with located(place, content.lines), np.errstate(over="ignore"):
             return _geometry_entry(content, name, place, total)
     with located(place):
         _check_shell(content.symbols, total)
@@ -74,8 +75,8 @@ def checked_entry(content: Geometry | Graph, name: str, place: str, charge: int 
 
 def _geometry_entry(geometry: Geometry, name: str, place: str, charge: int) -> Entry:
     symbols, notes = tuple(geometry.symbols), list(geometry.notes)
-    checks.check_coordinates(Molecule(symbols, geometry.positions_ang / BOHR_IN_ANG))
     positions = geometry.positions_ang / BOHR_IN_ANG
+    checks.check_coordinates(Molecule(symbols, positions))
     if geometry.periodic_vectors_ang is not None and len(geometry.periodic_vectors_ang):
         whole = make_whole(symbols, positions, geometry.periodic_vectors_ang / BOHR_IN_ANG)
         if moved := int((whole != positions).any(axis=1).sum()):

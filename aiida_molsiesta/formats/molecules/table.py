@@ -12,6 +12,8 @@ from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.formats.molecules.record import Graph, Line, Record, located, parse_integer
 from aiida_molsiesta.formats.molecules.smiles import looks_like_smiles, read_smiles
 
+# Twice what a spreadsheet holds.
+MAX_TABLE_LINES = 2_100_000
 _SAMPLE_ROWS = 50
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
@@ -43,7 +45,7 @@ class _Layout:
 
 
 def records(lines: Iterator[Line]) -> Iterator[Record]:
-    rows = _rows(lines)
+    rows = _rows(_filled_lines(lines))
     sample = list(islice(rows, _SAMPLE_ROWS))
     if not sample:
         return
@@ -55,6 +57,14 @@ def records(lines: Iterator[Line]) -> Iterator[Record]:
         cells = layout.cells(line.text)
         name = _cell(cells, layout.name) or _cell(cells, layout.smiles)
         yield Record(line.place, partial(_parse, cells, layout, line.place), name)
+
+
+def _filled_lines(lines: Iterator[Line]) -> Iterator[Line]:
+    for line in lines:
+        if line.number > MAX_TABLE_LINES:
+            raise InputError(f"{line.path} has more lines than the limit of {MAX_TABLE_LINES}. Split it.")
+        if line.text.strip(" \t,;"):
+            yield line
 
 
 def _rows(lines: Iterator[Line]) -> Iterator[Line]:

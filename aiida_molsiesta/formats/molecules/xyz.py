@@ -156,4 +156,4 @@ def _cell(keys: dict[str, str], place: str) -> Array | None:
     if len(numbers) != 9 or len(periodic) != 3:
         raise InputError(f"{place}: Lattice must hold nine numbers, and pbc three of T and F.")
     cell = np.reshape(numbers, (3, 3))
-    return cell[cell.any(axis=1) & periodic]
+    return cell[np.logical_and(cell.any(axis=1), periodic)]

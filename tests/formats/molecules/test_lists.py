@@ -86,7 +86,9 @@ def test_a_mistyped_file_name_is_not_silently_smiles(write, refusal, monkeypatch
     assert read_one("c1ccccc1").stored_id is None
 
 
-def test_limits(write, refusal):
+def test_limits(write, refusal, monkeypatch):
+    monkeypatch.setattr("aiida_molsiesta.formats.molecules.table.MAX_TABLE_LINES", 100)
+    assert "more lines than the limit" in refusal(write("blank.smi", "\n" * 200 + "C"))
     path = write("huge.xyz", "")
     with path.open("wb") as file:
         file.truncate(600 * 10**6)
