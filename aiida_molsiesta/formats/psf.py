@@ -39,11 +39,17 @@ def parse_psf(content: bytes, name: str) -> Pseudopotential:
     if not np.allclose(lines.table("Radial grid", grid.size), grid.r, rtol=1e-5, atol=0):
         raise InputError(f"{lines.where}: the radial grid is not the logarithmic one that the header gives.")
 
-    # The description only informs, and some generators write another kind.
     described = {
         L_LETTERS.index(letter.lower()): (int(n), float(occupation), float(radius))
         for n, letter, occupation, radius in _SUBSHELL.findall(description[:200])
     }
+    if not described.keys() >= set(range(channel_count)):
+        # Some generators describe their atom in other words. It then counts as neutral.
+        described = {}
+    if sum(occupation for _, occupation, _ in described.values()) > valence_charge + 1:
+        raise InputError(
+            f"{name}: the header lists more electrons than a valence of {valence_charge:g} binds."
+        )
     channels = []
     for l in range(channel_count):
         r_potential = lines.table("Down Pseudopotential", grid.size, l) / HARTREE_IN_RY

@@ -11,29 +11,31 @@ from aiida_molsiesta.core.elements import atomic_number
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.xc import FUNCTIONALS
 
-# Core radii of the s, p, d and f channels, in bohr.
+# Core radii in bohr, for s, p, d and f. The last one given also serves the channels above.
 _RADII = {
-    "H": (1.25, 1.25, 1.25, 1.25),
-    "He": (1.30, 1.30, 1.30, 1.30),
-    "Li": (2.20, 2.20, 2.20, 2.20),
-    "Be": (1.90, 1.90, 1.90, 1.90),
-    "B": (1.60, 1.60, 1.60, 1.60),
-    "C": (1.50, 1.50, 1.50, 1.50),
-    "N": (1.35, 1.35, 1.35, 1.35),
-    "O": (1.30, 1.30, 1.30, 1.30),
-    "F": (1.30, 1.30, 1.30, 1.30),
-    "Ne": (1.40, 1.40, 1.40, 1.40),
-    "Na": (2.60, 2.60, 2.60, 2.60),
-    "Mg": (2.30, 2.30, 2.30, 2.30),
-    "Al": (2.10, 2.10, 2.10, 2.10),
-    "Si": (1.85, 1.85, 1.85, 1.85),
-    "P": (1.75, 1.75, 1.75, 1.75),
-    "S": (1.65, 1.65, 1.65, 1.65),
-    "Cl": (1.60, 1.60, 1.60, 1.60),
-    "Ar": (1.60, 1.60, 1.60, 1.60),
-    "Br": (1.85, 1.85, 2.10, 2.10),
-    "I": (2.10, 2.10, 2.40, 2.40),
+    "H": [1.25],
+    "He": [1.3],
+    "Li": [2.2],
+    "Be": [1.9],
+    "B": [1.6],
+    "C": [1.5],
+    "N": [1.35],
+    "O": [1.3],
+    "F": [1.3],
+    "Ne": [1.4],
+    "Na": [2.6],
+    "Mg": [2.3],
+    "Al": [2.1],
+    "Si": [1.85],
+    "P": [1.75],
+    "S": [1.65],
+    "Cl": [1.6],
+    "Ar": [1.6],
+    "Br": [1.85, 1.85, 2.1],
+    "I": [2.1, 2.1, 2.4],
 }
+# With a wider s core, design oxygen is free of ghost states over a wider range of η.
+_DESIGN_RADII = {"C": [1.5], "N": [1.35], "O": [1.5, 1.3]}
 # Their cores overlap the valence shell so far that exchange and correlation cannot be split between the two.
 _CORE_CORRECTED = ("Li", "Be", "Na", "Mg", "Al", "Br", "I")
 DEFAULT_ELEMENTS = tuple(_RADII)
@@ -63,13 +65,14 @@ def recipe_for(symbol: str, parameters: Mapping[str, Any]) -> Recipe:
         core_radius = checked_number(core_radius, "core_radius_bohr", 0.2, 4.0)
         if not core_correction:
             raise InputError("A radius for the core correction is given, but the correction is switched off.")
+    eta_s = _eta_s(symbol, parameters)
     return Recipe(
         symbol=symbol,
         xc=xc,
-        radii=_radii(parameters.get("rc_bohr", _RADII[symbol])),
+        radii=_radii(parameters.get("rc_bohr", (_RADII if eta_s is None else _DESIGN_RADII)[symbol])),
         core_correction=checked_flag(core_correction, "core_correction"),
         core_radius=core_radius,
-        eta_s=_eta_s(symbol, parameters),
+        eta_s=eta_s,
     )
 
 
@@ -87,7 +90,6 @@ def parameters_of(recipe: Recipe) -> dict[str, Any]:
 
 
 def _radii(given: Any) -> tuple[float, ...]:
-    """One radius for each channel: the last one given also serves the channels above."""
     radii = list(given) if isinstance(given, list | tuple) else [given]
     if not 1 <= len(radii) <= 4:
         raise InputError(f"rc_bohr takes one to four core radii, for s, p, d and f, not {len(radii)}.")

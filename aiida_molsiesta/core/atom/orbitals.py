@@ -27,21 +27,20 @@ class _Orbital(NamedTuple):
 
 
 def basis_shells(pseudo: Pseudopotential, settings: BasisSettings) -> tuple[Shell, ...]:
-    """In SIESTA's order: the zetas of each l, the outermost followed by its polarisation. Diffuse ones last."""
+    """In SIESTA's order: the zetas of each l, then the outermost shell's polarisation. Diffuse ones last."""
     grid = pseudo.grid
-    valence = valence_configuration(pseudo.symbol, pseudo.valence_charge)
     orbitals: list[_Orbital] = []
-    for subshell in sorted(valence, key=lambda subshell: subshell.l):
+    for subshell in valence_configuration(pseudo.symbol, pseudo.valence_charge):
         equation = pseudo.equation(subshell.l)
         wall = _confining_wall(equation, settings, f"{pseudo.symbol} {subshell.name}")
         state = equation.state(wall=wall)
-        first = _Orbital(subshell.l, state.u, wall, subshell.occupation)
-        orbitals += _zetas(grid, first, settings.zetas, settings.split_norm)
-        if subshell == valence[-1]:
-            polarised = _polarised(pseudo, first, state.energy)
-            orbitals += _zetas(grid, polarised, settings.polarisation_shells, settings.split_norm)
-            if settings.higher_polarisation:
-                orbitals.append(_polarised(pseudo, polarised, state.energy))
+        outermost = _Orbital(subshell.l, state.u, wall, subshell.occupation)
+        orbitals += _zetas(grid, outermost, settings.zetas, settings.split_norm)
+    orbitals.sort(key=lambda orbital: orbital.l)
+    polarised = _polarised(pseudo, outermost, state.energy)
+    orbitals += _zetas(grid, polarised, settings.polarisation_shells, settings.split_norm)
+    if settings.higher_polarisation:
+        orbitals.append(_polarised(pseudo, polarised, state.energy))
     for l in range(settings.diffuse_max_l + 1):
         orbitals += _diffuse(pseudo, l, [orbital for orbital in orbitals if orbital.l == l], settings)
     return tuple(

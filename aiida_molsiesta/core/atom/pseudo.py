@@ -40,8 +40,13 @@ class Pseudopotential:
 
     @cached_property
     def screening(self) -> Array:
-        """The potential of the electrons in the atom that the pseudopotential was made from."""
-        return self.grid.screening(self.xc, self.valence_density, self.core_density)
+        """The potential of the electrons in the atom that the pseudopotential was made from.
+
+        Where that was an ion, the file still holds a density scaled to the neutral atom's charge.
+        """
+        electrons = sum(channel.subshell.occupation for channel in self.channels) or self.valence_charge
+        valence = self.valence_density * electrons / self.valence_charge
+        return self.grid.screening(self.xc, valence, self.core_density)
 
     def ionic_potential(self, l: int) -> Array:
         """Above the last channel, that channel's potential acts."""
