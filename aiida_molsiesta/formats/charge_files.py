@@ -45,9 +45,10 @@ def _write_table(path: Path, charges: Charges) -> None:
 
 
 def _write_xyz(path: Path, charges: Charges) -> None:
+    total = round(charges.values.sum())
     lines = [
         str(len(charges.symbols)),
-        f'Properties=species:S:1:pos:R:3:initial_charges:R:1 charge={round(charges.values.sum())} pbc="F F F"',
+        f'Properties=species:S:1:pos:R:3:initial_charges:R:1 charge={total} pbc="F F F"',
         *(f"{symbol:2} {x:>12} {y:>12} {z:>12} {q:>12}" for _, symbol, x, y, z, q in _rows(charges)),
     ]
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Gaussian cube files: two comment lines, the origin, three axes, the atoms, and the values with z fastest."""
+"""Gaussian cube files: two comment lines, the origin, three axes, the atoms, then values with z fastest."""
 
 import re
 from collections.abc import Sequence
@@ -172,10 +172,10 @@ def _parse_values(path: Path, text: str, header: _Header) -> Array:
         chunks.append(values.astype(np.float32))
         found, start = found + len(values), end
     if found != expected:
-        held = f"only {found}. It is cut short" if found < expected else "more. Is it several files in one?"
+        held = f"only {found}. Is it cut short?" if found < expected else "more. Is it several files in one?"
         raise InputError(
-            f"{path}: the header announces {expected} values after line {header.last.number}, but the file holds "
-            f"{held}{'.' * (found < expected)}"
+            f"{path}: the header announces {expected} values after line {header.last.number}, "
+            f"but the file holds {held}"
         )
     return np.concatenate(chunks)
 

@@ -66,7 +66,8 @@ def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, *
     """Fit atomic charges to the potential of a density.
 
     FILE is a Gaussian cube file, or SIESTA's .RHO or Rho.grid.nc with the run's .XV beside it. Several files
-    are conformers in one fit. Atoms are counted from 1. Options that name atoms, elements or files may be repeated.
+    are conformers in one fit. Atoms are counted from 1. Options that name atoms, elements or files
+    may be repeated.
     """
     from aiida_molsiesta.formats.charge_files import charge_writer
     from aiida_molsiesta.formats.grids import read_density, read_periodic_potential
@@ -193,9 +194,7 @@ def _print_result(result: dict[str, Any]) -> None:
             summary.append((name, f"{math.hypot(*dipole):.3f} D ({', '.join(f'{x:z.3f}' for x in dipole)})"))
     print_table("Fit", ("", ""), [*summary, ("Node", result["uuid"])])
     if result["poorly_determined_atoms"]:
-        say(
-            "The potential hardly fixes the marked charges. Points closer in, or restraints, help: try --resp 2."
-        )
+        say("The potential hardly fixes the marked charges. For steadier ones, try --resp 2.")
 
 
 def _atoms(text: str) -> list[int]:

@@ -40,7 +40,7 @@ def usual_valence(symbol: str) -> int:
 
 
 def cusp_heights(grid: Grid) -> Array:
-    """For each atom, the value at the nearest point over the free all-electron atom's. It is 0 for H and He."""
+    """Each atom's value at its nearest point, over the free all-electron atom's. It is 0 for H and He."""
     mesh = grid.mesh
     local = mesh.to_local(grid.positions)
     nearest = np.rint(local / mesh.steps).astype(int).clip(0, np.array(mesh.shape) - 1)

@@ -25,10 +25,10 @@ from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.settings import settings_from
 from aiida_molsiesta.core.units import HARTREE_IN_EV
 
-# RESP's a in each stage, for one conformer: Cornell et al., J. Am. Chem. Soc. 115, 9620 (1993).
+# RESP's customary a in each stage, for one conformer.
 _RESTRAINTS = (0.0005, 0.001)
 # A charge is poorly determined if it can move by the second while the potential moves by the first (RMS).
-_POTENTIAL_NOISE = 1e-3 / HARTREE_IN_EV
+_POTENTIAL_NOISE = 5e-3 / HARTREE_IN_EV
 _POORLY_DETERMINED = 0.1
 
 

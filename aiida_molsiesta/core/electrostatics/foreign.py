@@ -35,7 +35,7 @@ _NOT_A_DENSITY = "Give the total electron density."
 
 
 def density_from_grid(grid: Grid, charge: int | None, reach: float) -> Density:
-    """On a coarse mesh that extends `reach` beyond the nuclei. Without `charge`, the electrons are counted."""
+    """On a coarse mesh that extends `reach` beyond the nuclei. Without `charge`, it is counted."""
     grid = unwrapped(_positive(grid))
     _check_place(grid)
     heights = cores.cusp_heights(grid)
@@ -108,14 +108,14 @@ def _check_place(grid: Grid) -> None:
     cut_off = charge_cut_off(mesh, grid.values).sum() / mesh.volume_element
     if cut_off > 0.05 * grid.values.sum(dtype=np.float64):
         raise InputError(
-            "The values do not fall off towards the faces of the box. Either they are a potential or an orbital "
-            "and no density, or the density touches the box. Give the total electron density, in a box with "
+            "The values do not fall off towards the faces of the box. Either they are a potential or an "
+            "orbital, or the density touches the box. Give the total electron density, in a box with "
             "3 Å or more between the atoms and each face."
         )
     if weights[distances > 4].sum() > 0.15 * weights.sum():
         raise InputError(
-            "Much of the density lies far from every atom. Either the values are a potential or an orbital, or "
-            "the atoms and the mesh have different origins or units of length."
+            "Much of the density lies far from every atom. Either the values are a potential or an orbital, "
+            "or the atoms and the mesh have different origins or units of length."
         )
     try:
         check_geometry(Molecule(grid.symbols, grid.positions))
@@ -131,7 +131,7 @@ def _check_alignment(density: Density, electrons: float) -> tuple[str, ...]:
     if displacement < _LARGEST_DISPLACEMENT:
         return ()
     message = (
-        f"The electrons' centre lies {displacement * BOHR_IN_ANG:.2f} Å from the nuclei's, as only in a salt. "
+        f"The electrons' centre lies {displacement * BOHR_IN_ANG:.2f} Å from the nuclei's, as in a salt. "
         "Check that the atoms and the mesh have the same origin."
     )
     if _IONIC_ELEMENTS.isdisjoint(density.atoms.symbols):
@@ -189,14 +189,14 @@ def _total_charge(grid: Grid, cusps: Array, counted: float, stated: int | None, 
         f"atoms ({kind}) with a total charge of {stated or 0} need {nuclei.sum() - (stated or 0):g}."
     )
     if is_whole:
-        advice = f"If it is an ion, give --charge {nearest}. If the pseudopotentials have other cores, give --valence."
+        advice = f"If it is an ion, give --charge {nearest}. If the atoms have other cores, give --valence."
         if electrons < 2.5:
             advice = f"Is it one orbital's density, or a spin density? {advice}"
     elif _is_normalised(grid):
         advice = f"The square of the values sums to 1: this is an orbital. {_NOT_A_DENSITY}"
     else:
         advice = (
-            "Either the mesh is too coarse for a cusp at a nucleus, or the values are a potential or an orbital. "
-            "Give the total electron density, on a finer mesh."
+            "Either the mesh is too coarse for a cusp at a nucleus, or the values are a potential or an "
+            "orbital. Give the total electron density, on a finer mesh."
         )
     raise InputError(f"{count} {advice}")

@@ -16,7 +16,7 @@ from aiida_molsiesta.core.errors import MolsiestaError
 
 # The paper cuts at 1e-9 in the normal matrix, whose singular values are the squares of these.
 _SINGULAR_CUTOFF = np.sqrt(1e-9)
-# b, in e: Bayly et al., J. Phys. Chem. 97, 10269 (1993).
+# RESP's customary b, in e.
 _RESTRAINT_WIDTH = 0.1
 _MAX_ITERATIONS = 2000
 

@@ -23,8 +23,8 @@ def periodic_potential(grid: Grid, charge: int | None) -> Potential:
     total = round(found) if charge is None else charge
     if abs(found - total) > 0.25:
         raise InputError(
-            f"Far from the atoms, the potential is that of a cell with the charge {found:+.2f}, not {total:+d}. "
-            "Give the run's charge with --charge, and the electrostatic potential of a cell with room for vacuum."
+            f"Far from the atoms, the potential shows a total charge of {found:+.2f}, not {total:+d}. "
+            "Check --charge, and that the cell has room for vacuum."
         )
     notes = (
         (f"The total charge was taken as {total:+d}, from the potential.",)

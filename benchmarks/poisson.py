@@ -1,0 +1,96 @@
+"""The Poisson solvers against each other and against their peers, on one thread, to a residual of 1e-8.
+
+Run: python benchmarks/poisson.py [POINTS_PER_AXIS ...]
+"""
+
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+import scipy.fft
+from threadpoolctl import threadpool_limits
+
+from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary
+from aiida_molsiesta.core.electrostatics.parameters import PoissonSettings
+from aiida_molsiesta.core.electrostatics.poisson import poisson_solver
+from aiida_molsiesta.core.mesh import Mesh
+
+# 65, 97, 129 and 257 suit the fast sine transform; 64 and 256 do not.
+SIZES = (64, 65, 97, 129, 256, 257)
+LARGEST_FOR_PYAMG = 97
+
+
+def polar_density(count):
+    mesh = Mesh((count,) * 3, np.full(3, 14 / count), np.zeros(3))
+    x, y, z = np.ix_(*(np.arange(count) * 14 / count - centre for centre in (6.5, 7.0, 7.4)))
+    return mesh, (1 + x) * np.exp(-(x * x + y * y + z * z))
+
+
+def seconds(function, *arguments, repeats):
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function(*arguments)
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def scipy_transforms(interior):
+    """Less than a solve: there and back, without the right-hand side or the division."""
+    return scipy.fft.idstn(scipy.fft.dstn(interior, type=1), type=1, overwrite_x=True)
+
+
+def measure(count):
+    """CPU seconds, without each solver's set-up."""
+    mesh, density = polar_density(count)
+    repeats = 5 if count < 200 else 2
+    boundary = ManyCentreBoundary(mesh)
+    faces = boundary.faces(density)
+    times = {"boundary values": seconds(boundary.faces, density, repeats=repeats)}
+    for name, order in [
+        ("multigrid", 4),
+        ("multigrid", 2),
+        ("multigrid_cg", 4),
+        ("sine", 4),
+        ("pyamg", 4),
+        ("pyamg", 2),
+    ]:
+        if name != "pyamg" or count <= LARGEST_FOR_PYAMG:
+            solver = poisson_solver(mesh, PoissonSettings(name, order, 1e-8))
+            times[f"{name} {order}"] = seconds(
+                solver.solve, density, faces, repeats=1 if name == "pyamg" else repeats
+            )
+    times["scipy transforms"] = seconds(scipy_transforms, density[1:-1, 1:-1, 1:-1], repeats=repeats)
+    return times
+
+
+def mesh_arrays(count, solver):
+    """The peak memory of boundary values, set-up and solve, with the density, in float64 mesh arrays."""
+    mesh, density = polar_density(count)
+    tracemalloc.start()
+    faces = ManyCentreBoundary(mesh).faces(density)
+    poisson_solver(mesh, PoissonSettings(solver, 4, 1e-8)).solve(density, faces)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return 1 + peak / density.nbytes
+
+
+def main(sizes):
+    per_point = []
+    for count in sizes:
+        times = measure(count)
+        multigrid = times["multigrid 4"]
+        per_point.append(multigrid / count**3)
+        print(f"\n{count}³ points {'ns/point':>14} {'/ multigrid of that order':>26}")
+        for name, value in times.items():
+            ratio = value / (times["multigrid 2"] if name.endswith("2") else multigrid)
+            print(f"  {name:18}{1e9 * value / count**3:7.0f} {ratio:26.2f}")
+        alone, with_cg = mesh_arrays(count, "multigrid"), mesh_arrays(count, "multigrid_cg")
+        print(f"  memory: {alone:.1f} mesh arrays, {with_cg:.1f} with conjugate gradients", flush=True)
+    print(f"\nMultigrid's time per point, slowest over fastest: {max(per_point) / min(per_point):.2f}")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main([int(word) for word in sys.argv[1:]] or SIZES)
