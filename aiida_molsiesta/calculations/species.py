@@ -6,6 +6,7 @@ from aiida_pseudo.data.pseudo import PsfData
 from aiida_molsiesta.calculations._versioned import versioned_calcfunction
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.settings import settings_from
 from aiida_molsiesta.core.species import Species
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.formats.ion_xml import parse_ion_xml
@@ -29,5 +30,5 @@ def read_species(file: orm.SinglefileData) -> SpeciesData:
 
 
 def species_of(pseudo: PsfData, basis: orm.Dict) -> Species:
-    settings = BasisSettings.from_dict(basis.get_dict())
+    settings = settings_from(BasisSettings, basis.get_dict())
     return make_species(parse_psf(pseudo.get_content(mode="rb"), pseudo.filename), settings)

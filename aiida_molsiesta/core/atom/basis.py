@@ -1,56 +1,48 @@
 """The settings of a basis. The defaults are the paper's: double zeta with one polarisation shell."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass
 
-from aiida_molsiesta.core.atom.parameters import check_keys, checked_count, checked_flag, checked_number
-from aiida_molsiesta.core.units import HARTREE_IN_RY
-
-# For each key of a user's dictionary: the field, and its value in atomic units.
-_FIELDS: dict[str, tuple[str, Any]] = {
-    "energy_shift_ry": ("energy_shift", lambda *given: checked_number(*given, 1e-5, 0.2) / HARTREE_IN_RY),
-    "split_norm": ("split_norm", lambda *given: checked_number(*given, 0.01, 0.7)),
-    "zetas": ("zetas", lambda *given: checked_count(*given, 1, 3)),
-    "polarisation_shells": ("polarisation_shells", lambda *given: checked_count(*given, 0, 2)),
-    "higher_polarisation": ("higher_polarisation", checked_flag),
-    "max_radius_bohr": ("max_radius", lambda *given: checked_number(*given, 3, 30)),
-    "diffuse_shells": ("diffuse_shells", lambda *given: checked_count(*given, 0, 2)),
-    "diffuse_radius_bohr": ("diffuse_radius", lambda *given: checked_number(*given, 5, 30)),
-    "diffuse_max_l": ("diffuse_max_l", lambda *given: checked_count(*given, 0, 2)),
-}
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.settings import require_between, settings_from
 
 
 @dataclass(frozen=True)
 class BasisSettings:
-    """`higher_polarisation` adds a shell two above the outermost l. Each l up to `diffuse_max_l` gets
-    `diffuse_shells` functions that end at `diffuse_radius`; `max_radius` caps all others.
+    """`higher_polarisation` adds a shell two above the outermost l. `hydrogen` holds what differs for H.
+
+    Each l up to `diffuse_max_l` gets `diffuse_shells` functions that end at `diffuse_radius_bohr`, while
+    `max_radius_bohr` caps all others.
     """
 
-    energy_shift: float = 0.02 / HARTREE_IN_RY
+    energy_shift_ry: float = 0.02
     split_norm: float = 0.15
     zetas: int = 2
     polarisation_shells: int = 1
     higher_polarisation: bool = False
-    max_radius: float = 30.0
+    max_radius_bohr: float = 30.0
     diffuse_shells: int = 0
-    diffuse_radius: float = 10.0
+    diffuse_radius_bohr: float = 10.0
     diffuse_max_l: int = 1
-    hydrogen: "BasisSettings | None" = None
+    hydrogen: dict | None = None
 
-    @classmethod
-    def from_dict(cls, parameters: Mapping[str, Any]) -> "BasisSettings":
-        """From the `basis` of `build_species`. Its key `hydrogen` holds the settings that differ for H."""
-        check_keys(parameters, [*_FIELDS, "hydrogen"], "basis")
-        settings = cls()._changed(parameters)
-        if "hydrogen" not in parameters:
-            return settings
-        check_keys(parameters["hydrogen"], _FIELDS, "hydrogen basis")
-        return replace(settings, hydrogen=settings._changed(parameters["hydrogen"]))
+    def __post_init__(self) -> None:
+        require_between(
+            self,
+            energy_shift_ry=(1e-5, 0.2),
+            split_norm=(0.01, 0.7),
+            zetas=(1, 3),
+            polarisation_shells=(0, 2),
+            max_radius_bohr=(3, 30),
+            diffuse_shells=(0, 2),
+            diffuse_radius_bohr=(5, 30),
+            diffuse_max_l=(0, 2),
+        )
+        if "hydrogen" in (self.hydrogen or {}):
+            raise InputError("The setting 'hydrogen' cannot hold another 'hydrogen'.")
+        # Hydrogen's own settings are checked now, whether or not the molecule has any.
+        self.for_element("H")
 
     def for_element(self, symbol: str) -> "BasisSettings":
-        return self.hydrogen if symbol == "H" and self.hydrogen else self
-
-    def _changed(self, parameters: Mapping[str, Any]) -> "BasisSettings":
-        given = {key: _FIELDS[key] for key in parameters if key in _FIELDS}
-        return replace(self, **{field: read(parameters[key], key) for key, (field, read) in given.items()})
+        if symbol != "H" or not self.hydrogen:
+            return self
+        return settings_from(BasisSettings, {**asdict(self), **self.hydrogen, "hydrogen": None})

@@ -1,14 +1,15 @@
 """The default pseudopotentials, and the parameters by which users change them."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from aiida_molsiesta.core.atom.configuration import DESIGN_ELEMENTS
 from aiida_molsiesta.core.atom.generation import Recipe, generate
-from aiida_molsiesta.core.atom.parameters import check_keys, checked_flag, checked_number
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
 from aiida_molsiesta.core.elements import atomic_number
 from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.settings import require_between, settings_from
 from aiida_molsiesta.core.xc import FUNCTIONALS
 
 # Core radii in bohr, for s, p, d and f. The last one given also serves the channels above.
@@ -38,9 +39,32 @@ _RADII = {
 _DESIGN_RADII = {"C": [1.5], "N": [1.35], "O": [1.5, 1.3]}
 # Their cores overlap the valence shell so far that exchange and correlation cannot be split between the two.
 _CORE_CORRECTED = ("Li", "Be", "Na", "Mg", "Al", "Br", "I")
+_SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 5
 DEFAULT_ELEMENTS = tuple(_RADII)
 DEFAULT_ETA_S = {"C": 0.91, "N": 1.0, "O": 1.0}
-_KEYS = ("xc", "rc_bohr", "core_correction", "core_radius_bohr", "design", "eta_s")
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    """The keys of `generate_pseudo`'s parameters. None stands for the element's default."""
+
+    xc: str = "lda"
+    rc_bohr: float | list | None = None
+    core_correction: bool | None = None
+    core_radius_bohr: float | None = None
+    design: bool = False
+    eta_s: float | None = None
+
+    def __post_init__(self) -> None:
+        require_between(self, core_radius_bohr=(0.2, 4))
+        if self.xc not in FUNCTIONALS:
+            raise InputError(f"The setting 'xc' must be {' or '.join(FUNCTIONALS)}, not {self.xc!r}.")
+        if self.core_radius_bohr is not None and self.core_correction is False:
+            raise InputError("A radius for the core correction is given, but the correction is switched off.")
+        if self.eta_s is not None and not self.design:
+            raise InputError("eta_s belongs to a design atom. Ask for one with --design, or `design: true`.")
+        if self.eta_s is not None and not 0.1 <= self.eta_s <= 10:
+            raise InputError(f"η = {self.eta_s:g} is impossible for a 2s shell. Choose an eta_s near 1.")
 
 
 def default_pseudo(symbol: str, xc: str, **parameters: Any) -> Pseudopotential:
@@ -55,24 +79,18 @@ def recipe_for(symbol: str, parameters: Mapping[str, Any]) -> Recipe:
             f"There is no built-in pseudopotential for {symbol}, only for H to Ar, Br and I. "
             f"Give your own {symbol}.psf with --pseudo-dir."
         )
-    check_keys(parameters, _KEYS, "pseudopotential")
-    xc = parameters.get("xc", "lda")
-    if xc not in FUNCTIONALS:
-        raise InputError(f"xc must be {' or '.join(FUNCTIONALS)}, not {xc!r}.")
-    core_radius = parameters.get("core_radius_bohr")
-    core_correction = parameters.get("core_correction", symbol in _CORE_CORRECTED or core_radius is not None)
-    if core_radius is not None:
-        core_radius = checked_number(core_radius, "core_radius_bohr", 0.2, 4.0)
-        if not core_correction:
-            raise InputError("A radius for the core correction is given, but the correction is switched off.")
-    eta_s = _eta_s(symbol, parameters)
+    given = settings_from(_Parameters, parameters)
+    if given.design and symbol not in DESIGN_ELEMENTS:
+        raise InputError(f"Design atoms exist for {', '.join(DESIGN_ELEMENTS)}, but not for {symbol}.")
+    default_radii = (_DESIGN_RADII if given.design else _RADII)[symbol]
+    default_correction = symbol in _CORE_CORRECTED or given.core_radius_bohr is not None
     return Recipe(
         symbol=symbol,
-        xc=xc,
-        radii=_radii(parameters.get("rc_bohr", (_RADII if eta_s is None else _DESIGN_RADII)[symbol])),
-        core_correction=checked_flag(core_correction, "core_correction"),
-        core_radius=core_radius,
-        eta_s=eta_s,
+        xc=given.xc,
+        radii=_radii(default_radii if given.rc_bohr is None else given.rc_bohr),
+        core_correction=default_correction if given.core_correction is None else given.core_correction,
+        core_radius=given.core_radius_bohr and float(given.core_radius_bohr),
+        eta_s=float(given.eta_s or DEFAULT_ETA_S[symbol]) if given.design else None,
     )
 
 
@@ -89,21 +107,14 @@ def parameters_of(recipe: Recipe) -> dict[str, Any]:
     return {key: value for key, value in parameters.items() if value is not None}
 
 
-def _radii(given: Any) -> tuple[float, ...]:
-    radii = list(given) if isinstance(given, list | tuple) else [given]
+def _radii(given: float | list) -> tuple[float, ...]:
+    radii = given if isinstance(given, list) else [given]
     if not 1 <= len(radii) <= 4:
-        raise InputError(f"rc_bohr takes one to four core radii, for s, p, d and f, not {len(radii)}.")
-    radii += radii[-1:] * (4 - len(radii))
-    return tuple(checked_number(radius, "A core radius in bohr", 0.05, 5.0) for radius in radii)
-
-
-def _eta_s(symbol: str, parameters: Mapping[str, Any]) -> float | None:
-    if not checked_flag(parameters.get("design", False), "design"):
-        if "eta_s" in parameters:
-            raise InputError("eta_s belongs to a design atom. Ask for one with --design, or `design: true`.")
-        return None
-    if symbol not in DESIGN_ELEMENTS:
-        raise InputError(f"Design atoms exist for {', '.join(DESIGN_ELEMENTS)}, but not for {symbol}.")
-    return checked_number(
-        parameters.get("eta_s", DEFAULT_ETA_S[symbol]), "η of the 2s shell (eta_s)", 0.1, 10.0
-    )
+        raise InputError(f"Give one to four core radii, for s, p, d and f, not {len(radii)}.")
+    for radius in radii:
+        if type(radius) not in (int, float) or not _SMALLEST_RADIUS <= radius <= _LARGEST_RADIUS:
+            raise InputError(
+                f"A core radius must be a number from {_SMALLEST_RADIUS} to {_LARGEST_RADIUS} bohr, "
+                f"not {radius!r}."
+            )
+    return tuple(map(float, radii + radii[-1:] * (4 - len(radii))))

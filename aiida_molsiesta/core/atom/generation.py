@@ -72,7 +72,7 @@ def generate(recipe: Recipe) -> Generation:
         ),
         strict=True,
     )
-    valence = sum(subshell.occupation * u**2 for subshell, u in zip(subshells, functions, strict=True))
+    valence = np.array([subshell.occupation for subshell in subshells]) @ np.square(functions)
     core_density = None
     if recipe.core_correction:
         if not core:
@@ -139,7 +139,7 @@ def _pseudise_channel(
     if solution is None and eta != 1:
         raise InputError(
             f"η = {eta:.3g} is impossible for {name} with a core radius of {grid.r[join]:.2f} bohr: no "
-            "Troullier-Martins function has the norm that is left. Choose an η nearer to 1, or a larger radius."
+            "Troullier-Martins function has the norm that is left. Try an η nearer 1, or a larger radius."
         )
     if solution is None:
         raise InputError(f"{radius} allows no Troullier-Martins function for {name}. Choose another one.")

@@ -12,6 +12,7 @@ from aiida_molsiesta.core.atom.pseudo import Pseudopotential
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation, sign_changes
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.species import Shell
+from aiida_molsiesta.core.units import HARTREE_IN_RY
 
 # A diffuse function is taken if this share of its norm is new to the atom's other functions.
 _NEW_SHARE = 0.05
@@ -55,8 +56,8 @@ def _confining_wall(equation: RadialEquation, settings: BasisSettings, name: str
     free_energy = equation.state().energy
     if free_energy >= 0:
         raise InputError(f"The pseudopotential does not bind {name}, so it gives no basis. Use another one.")
-    cap = min(int(np.searchsorted(grid.r, settings.max_radius, side="right")), grid.size) - 1
-    u = equation.outward(free_energy + settings.energy_shift, cap)
+    cap = min(int(np.searchsorted(grid.r, settings.max_radius_bohr, side="right")), grid.size) - 1
+    u = equation.outward(free_energy + settings.energy_shift_ry / HARTREE_IN_RY, cap)
     nodes = sign_changes(u)
     if not len(nodes):
         return cap
@@ -68,8 +69,8 @@ def _confining_wall(equation: RadialEquation, settings: BasisSettings, name: str
 def _zetas(grid: LogGrid, first: _Orbital, count: int, split_norm: float) -> list[_Orbital]:
     """Each further zeta is the first minus its own tail, continued inwards as r^l (a - b r²).
 
-    The function taken away has the split norm, or half of it for the third zeta. In a tightly confined orbital,
-    as of Li or Na, no radius makes it that small. There the tail alone has that norm.
+    The function taken away has the split norm, or half of it for the third zeta. In a tightly confined
+    orbital, as of Li or Na, no radius makes it that small. There the tail alone has that norm.
     """
     l, r = first.l, grid.r
     reduced = first.u / r ** (l + 1)
@@ -105,7 +106,7 @@ def _diffuse(
     pseudo: Pseudopotential, l: int, others: list[_Orbital], settings: BasisSettings
 ) -> list[_Orbital]:
     """The pseudo-atom's lowest states in the wide sphere that the `others` do not hold already."""
-    grid, wall = pseudo.grid, pseudo.grid.nearest(settings.diffuse_radius)
+    grid, wall = pseudo.grid, pseudo.grid.nearest(settings.diffuse_radius_bohr)
     added: list[_Orbital] = []
     nodes = 0
     while len(added) < settings.diffuse_shells:

@@ -1,7 +1,7 @@
 """The separable form of Kleinman and Bylander (Phys. Rev. Lett. 48, 1425), and its ghost states.
 
-With δV = V_l - V_local and the pseudo-atom's lowest state u, the projector is δV u, normalised, and its energy
-is <δV²>/<δV>.
+With δV = V_l - V_local and the pseudo-atom's lowest state u, the projector is δV u, normalised, and its
+energy is <δV²>/<δV>.
 """
 
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ def _channel(pseudo: Pseudopotential, local: LocalPotential, l: int) -> tuple[Pr
     if margin < -_GHOST_TOLERANCE:
         remedy = "another η or other core radii" if pseudo.is_design else "other core radii"
         raise InputError(
-            f"The pseudopotential of {pseudo.symbol} has a ghost state in its {L_LETTERS[l]} channel: a false "
-            f"level below the true one at {state.energy:.4f} hartree. Generate it with {remedy}."
+            f"The pseudopotential of {pseudo.symbol} has a ghost state in its {L_LETTERS[l]} channel: a "
+            f"false level below the true one at {state.energy:.4f} hartree. Generate it with {remedy}."
         )
     return Projector(l, grid.tabulate(function / grid.r ** (l + 1) / np.sqrt(norm), last), energy), margin

@@ -42,7 +42,8 @@ class ChannelQuality:
 class Quality:
     """`channels` is indexed by l. `mesh_cutoff` is the kinetic energy of the mesh's shortest wave.
 
-    `ionisation_energies` are those of half an electron, doubled, which hydrogen has too. A design atom has none.
+    `ionisation_energies` are those of half an electron, doubled, so that hydrogen has them too.
+    A design atom has none.
     """
 
     generation: Generation

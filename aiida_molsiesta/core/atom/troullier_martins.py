@@ -1,11 +1,11 @@
 """Troullier and Martins's smooth pseudo-wavefunction (Phys. Rev. B 43, 1993).
 
-Inside r_c, u = r^(l+1) exp p(r), with p = c0 + c2 r² + … + c12 r¹². Its seven coefficients conserve the norm,
-join u and four of its derivatives to the all-electron function, and give the screened potential no curvature
-at the origin: c2² + (2l + 5) c4 = 0.
+Inside r_c, u = r^(l+1) exp p(r), with p = c0 + c2 r² + … + c12 r¹². Its seven coefficients conserve the
+norm, join u and four of its derivatives to the all-electron function, and give the screened potential no
+curvature at the origin: c2² + (2l + 5) c4 = 0.
 
-A design atom takes η times the all-electron function outside r_c (Xiao and Zhang, J. Chem. Phys. 127, 124102).
-Then p(r_c) gains ln η, the inside takes up the rest of the norm, and the other conditions stay.
+A design atom takes η times the all-electron function outside r_c, as Xiao and Zhang proposed. Then p(r_c)
+gains ln η, the inside takes up the rest of the norm, and the other conditions stay.
 """
 
 from math import perm

@@ -1,0 +1,153 @@
+import shutil
+import subprocess
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aiida_molsiesta.core.atom.basis import BasisSettings
+from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS, default_pseudo
+from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.elements import atomic_number
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.formats.ion_xml import parse_ion_xml, read_ion_xml
+from aiida_molsiesta.formats.psf import format_psf, read_psf
+from tests.species_checks import DESIGN_OXYGEN_XML, assert_same_species
+
+pseudo_of = cache(default_pseudo)
+R = np.linspace(0, 31, 12_000)
+
+
+def species_of(symbol, **basis):
+    return make_species(pseudo_of(symbol, "lda"), settings_from(BasisSettings, basis))
+
+
+@pytest.mark.parametrize("name", "lda/H lda/C lda/N lda/O lda/S lda/Cl pbe/H pbe/C pbe/N pbe/O".split())  # noqa: SIM905
+def test_species_match_the_reference(reference, name):
+    ours = make_species(read_psf(reference / "pseudos" / f"{name}.psf"), BasisSettings())
+    assert_same_species(ours, read_ion_xml(reference / "species" / f"{name}.ion.xml"), 4e-5)
+
+
+def test_design_atom_with_its_long_tail_matches_siestas():
+    ours = make_species(default_pseudo("O", "lda", design=True, eta_s=0.8), BasisSettings())
+    assert_same_species(ours, parse_ion_xml(DESIGN_OXYGEN_XML, "X"), 3e-4)
+
+
+def run_siesta(pseudo, folder, options=""):
+    if shutil.which("siesta") is None:
+        pytest.skip("no siesta on PATH")
+    (folder / "X.psf").write_text(format_psf(pseudo))
+    lines = [
+        "NumberOfSpecies 1\nNumberOfAtoms 1\nAtom-Setup-Only true",
+        f"%block ChemicalSpeciesLabel\n1 {atomic_number(pseudo.symbol) + pseudo.is_design} X",
+        "%endblock ChemicalSpeciesLabel\n%block AtomicCoordinatesAndAtomicSpecies\n0 0 0 1",
+        "%endblock AtomicCoordinatesAndAtomicSpecies",
+        "XC.Functional GGA\nXC.Authors PBE" if pseudo.xc == "pbe" else "",
+        options,
+    ]
+    subprocess.run(["siesta"], input="\n".join(lines) + "\n", text=True, cwd=folder, capture_output=True)
+    return read_ion_xml(folder / "X.ion.xml")
+
+
+@pytest.mark.siesta
+@pytest.mark.parametrize("xc", ["lda", "pbe"])
+@pytest.mark.parametrize("symbol", [*DEFAULT_ELEMENTS, "C*", "N*", "O*"])
+def test_siesta_makes_the_same_species_from_our_files(symbol, xc, tmp_path):
+    pseudo = default_pseudo(symbol.rstrip("*"), xc, design=symbol.endswith("*"))
+    # SIESTA cannot split the alkali metals' orbitals at its default norm.
+    split_norm = 0.3 if symbol in ("Li", "Na") else 0.15
+    # The radius of PBE helium lies on the edge between two roundings.
+    shift_ry = 0.021 if (symbol, xc) == ("He", "pbe") else 0.02
+    theirs = run_siesta(pseudo, tmp_path, f"PAO.SplitNorm {split_norm}\nPAO.EnergyShift {shift_ry} Ry")
+    basis = settings_from(BasisSettings, {"split_norm": split_norm, "energy_shift_ry": shift_ry})
+    assert_same_species(make_species(pseudo, basis), theirs, 2e-3 if pseudo.is_design else 1e-3)
+
+
+@pytest.mark.siesta
+def test_siesta_makes_the_same_large_basis(tmp_path):
+    pseudo = pseudo_of("O", "lda")
+    theirs = run_siesta(pseudo, tmp_path, "PAO.BasisSize TZDP\nPAO.EnergyShift 0.001 Ry")
+    assert_same_species(species_of("O", zetas=3, polarisation_shells=2, energy_shift_ry=0.001), theirs, 1e-4)
+
+
+@pytest.mark.siesta
+def test_siesta_screens_an_ionic_pseudopotential_alike(tmp_path):
+    pseudo = pseudo_of("Si", "lda")
+    s, p, *others = pseudo.channels
+    ionic = replace(pseudo, channels=(s, replace(p, subshell=p.subshell._replace(occupation=1.2)), *others))
+    assert_same_species(make_species(ionic, BasisSettings()), run_siesta(ionic, tmp_path), 3e-4)
+
+
+@given(
+    st.sampled_from(DEFAULT_ELEMENTS),
+    st.fixed_dictionaries(
+        {
+            "energy_shift_ry": st.floats(1e-4, 0.05),
+            "split_norm": st.floats(0.1, 0.5),
+            "zetas": st.integers(1, 3),
+            "polarisation_shells": st.integers(0, 2),
+            "higher_polarisation": st.booleans(),
+            "max_radius_bohr": st.floats(5, 20),
+            "diffuse_shells": st.integers(0, 2),
+            "diffuse_radius_bohr": st.floats(8, 14),
+            "diffuse_max_l": st.integers(0, 2),
+        }
+    ),
+)
+def test_every_basis_is_normalised_independent_and_neutral(symbol, basis):
+    species = species_of(symbol, **basis)
+    for l in {shell.l for shell in species.shells}:
+        functions = np.array([shell.table(R) * R ** (l + 1) for shell in species.shells if shell.l == l])
+        overlap = functions @ functions.T * R[1]
+        assert np.diag(overlap) == pytest.approx(1, abs=1e-5)
+        assert np.linalg.eigvalsh(overlap)[0] > 1e-5
+    for density in (species.free_density(R), -species.local_charge(R)):
+        assert np.sum(4 * np.pi * R**2 * density) * R[1] == pytest.approx(species.valence_charge, rel=1e-5)
+    assert abs(species.neutral_potential.values[-1]) < 1e-6
+    assert max(shell.table.cutoff for shell in species.shells if shell.population) <= basis["max_radius_bohr"]
+
+
+@pytest.mark.parametrize("shift_ry", [0.02, 1e-4])
+def test_the_wall_raises_the_level_by_the_energy_shift(shift_ry):
+    pseudo = pseudo_of("C", "lda")
+    wall = pseudo.grid.nearest(species_of("C", energy_shift_ry=shift_ry).radius)
+    shifts = [
+        2 * (pseudo.equation(1).state(wall=wall + k).energy - pseudo.equation(1).state().energy)
+        for k in (-2, 1)
+    ]
+    assert shifts[0] > shift_ry > shifts[1]
+
+
+def test_settings_choose_the_shells():
+    basis = {"zetas": 3, "higher_polarisation": True, "diffuse_shells": 1, "diffuse_radius_bohr": 9}
+    basis["hydrogen"] = {
+        "zetas": 1,
+        "polarisation_shells": 0,
+        "higher_polarisation": False,
+        "diffuse_max_l": 0,
+    }
+    oxygen, hydrogen = species_of("O", **basis), species_of("H", **basis)
+    assert [shell.l for shell in oxygen.shells] == [0, 0, 0, 1, 1, 1, 2, 3, 0, 1]
+    assert [shell.l for shell in hydrogen.shells] == [0, 0]
+    assert (oxygen.radius, hydrogen.radius) == pytest.approx((9, 9), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("basis", "message"),
+    [
+        ({"energy_shift": 0.02}, "'energy_shift' is not a setting"),
+        ({"zetas": 4}, "'zetas' must be between 1 and 3"),
+        ({"zetas": True}, "zetas"),
+        ({"split_norm": float("nan")}, "split_norm"),
+        ({"hydrogen": {"hydrogen": {}}}, "another 'hydrogen'"),
+        ({"hydrogen": {"zetas": 0}}, "zetas"),
+        ({"hydrogen": 2}, "must be of type dict"),
+    ],
+)
+def test_bad_settings_are_refused_by_name(basis, message):
+    with pytest.raises(InputError, match=message):
+        settings_from(BasisSettings, basis)
