@@ -6,6 +6,7 @@ Run: python benchmarks/poisson.py [POINTS_PER_AXIS ...]
 import sys
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -19,6 +20,7 @@ from aiida_molsiesta.core.mesh import Mesh
 # 65, 97, 129 and 257 suit the fast sine transform; 64 and 256 do not.
 SIZES = (64, 65, 97, 129, 256, 257)
 LARGEST_FOR_PYAMG = 97
+SOLVERS = (("multigrid", 4), ("multigrid", 2), ("multigrid_cg", 4), ("sine", 4), ("pyamg", 4), ("pyamg", 2))
 
 
 def polar_density(count):
@@ -27,41 +29,29 @@ def polar_density(count):
     return mesh, (1 + x) * np.exp(-(x * x + y * y + z * z))
 
 
-def seconds(function, *arguments, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        function(*arguments)
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def scipy_transforms(interior):
     """Less than a solve: there and back, without the right-hand side or the division."""
     return scipy.fft.idstn(scipy.fft.dstn(interior, type=1), type=1, overwrite_x=True)
 
 
 def measure(count):
-    """CPU seconds, without each solver's set-up."""
+    """The least CPU seconds of each job, without its set-up. The jobs take turns, so that noise hits all."""
     mesh, density = polar_density(count)
-    repeats = 5 if count < 200 else 2
     boundary = ManyCentreBoundary(mesh)
     faces = boundary.faces(density)
-    times = {"boundary values": seconds(boundary.faces, density, repeats=repeats)}
-    for name, order in [
-        ("multigrid", 4),
-        ("multigrid", 2),
-        ("multigrid_cg", 4),
-        ("sine", 4),
-        ("pyamg", 4),
-        ("pyamg", 2),
-    ]:
+    jobs = {"boundary values": partial(boundary.faces, density)}
+    for name, order in SOLVERS:
         if name != "pyamg" or count <= LARGEST_FOR_PYAMG:
             solver = poisson_solver(mesh, PoissonSettings(name, order, 1e-8))
-            times[f"{name} {order}"] = seconds(
-                solver.solve, density, faces, repeats=1 if name == "pyamg" else repeats
-            )
-    times["scipy transforms"] = seconds(scipy_transforms, density[1:-1, 1:-1, 1:-1], repeats=repeats)
+            jobs[f"{name} {order}"] = partial(solver.solve, density, faces)
+    jobs["scipy transforms"] = partial(scipy_transforms, density[1:-1, 1:-1, 1:-1])
+    times = dict.fromkeys(jobs, np.inf)
+    for turn in range(8 if count < 150 else 3):
+        for name, job in jobs.items():
+            if turn < 2 or not name.startswith("pyamg"):
+                start = time.process_time()
+                job()
+                times[name] = min(times[name], time.process_time() - start)
     return times
 
 

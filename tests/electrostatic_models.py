@@ -32,7 +32,7 @@ def gaussian_potential(points, centres, electrons, width=0.9):
 
 @dataclass
 class Model:
-    """Each atom is a core with a Gaussian cloud. Where no cloud is shifted, `charges` are the exact ESP charges."""
+    """Each atom is a core with a Gaussian cloud. Without shifts, `charges` are the exact ESP charges."""
 
     symbols: tuple
     positions: np.ndarray

@@ -6,7 +6,7 @@ import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.density import profiles
-from aiida_molsiesta.core.electrostatics.transfer import apply_along, interpolation_matrix
+from aiida_molsiesta.core.electrostatics.transfer import AxisMap, interpolation_matrix
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.units import BOHR_IN_ANG
@@ -149,6 +149,6 @@ def resampled(mesh: Mesh, values: Array, step: float, low: Array, high: Array) -
             mesh.steps[axis] / steps[axis]
         )
         spread = np.empty((*values.shape[:axis], count, *values.shape[axis + 1 :]), np.float32)
-        apply_along(spreading, axis, values, spread)
+        AxisMap(spreading, axis).apply(values, spread)
         values = spread
     return Mesh(shape, steps, mesh.origin + (first * steps) @ mesh.axes, mesh.axes), values

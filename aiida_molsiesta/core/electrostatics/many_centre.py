@@ -19,6 +19,8 @@ from aiida_molsiesta.core.mesh import Mesh
 _EXPONENT_RATIO = 1.4
 # What stands for h/r at r = 0 in a sum over a cubic lattice: that lattice's Madelung constant.
 _SELF_TERM = 2.837297
+# Along an axis with more points, the FFT convolves faster than a matrix product.
+_LONGEST_DENSE_AXIS = 200
 
 
 def gaussian_expansion(shortest: float, longest: float) -> tuple[Array, Array]:
@@ -51,9 +53,9 @@ class ManyCentreBoundary:
             gaussians[gaussians < 1e-10] = 0.0
             across = weights[:, None] * gaussians
             self._across.append(np.concatenate([across, across[:, ::-1]]).astype(dtype))
-            if axis != self._by_length[2]:
+            if axis != self._by_length[2] or count <= _LONGEST_DENSE_AXIS:
                 self._toeplitz[axis] = gaussians.astype(dtype).take(abs(offsets[:, None] - offsets), axis=1)
-            if axis != self._by_length[0]:
+            else:
                 wrapped = np.zeros((len(exponents), 2 * scipy.fft.next_fast_len(count, real=True)))
                 wrapped[:, offsets] = wrapped[:, -offsets] = gaussians
                 self._spectra[axis] = scipy.fft.rfft(wrapped).real.astype(dtype)
@@ -65,7 +67,7 @@ class ManyCentreBoundary:
 
     def _pair(self, density: Array, axis: int) -> Array:
         short, long = (other for other in self._by_length if other != axis)
-        across, spectrum = self._across[axis], self._spectra[long]
+        across = self._across[axis]
         if axis == 0:
             sheets = (across @ density.reshape(len(density), -1)).reshape(-1, *density.shape[1:])
         elif axis == 1:
@@ -74,15 +76,22 @@ class ManyCentreBoundary:
             sheets = (across @ density.reshape(-1, density.shape[2]).T).reshape(-1, *density.shape[:2])
         if long < short:
             sheets = sheets.transpose(0, 2, 1)
-        count, padded_count = density.shape[long], 2 * (spectrum.shape[1] - 1)
-        padded = np.zeros((len(spectrum), density.shape[short], padded_count), density.dtype)
-        # Real and imaginary parts lie side by side, and share their factor.
-        factors = np.repeat(spectrum, 2, axis=1)
-        pair = []
-        for side in np.split(sheets, 2):
-            np.matmul(self._toeplitz[short], side, out=padded[..., :count])
-            waves = scipy.fft.rfft(padded)
-            summed = np.einsum("ksw,kw->sw", waves.view(density.dtype), factors).view(waves.dtype)
-            face = scipy.fft.irfft(summed, padded_count)[:, :count]
-            pair.append(face.T if long < short else face)
-        return np.stack(pair)
+        return np.stack([self._convolve(side, short, long) for side in np.split(sheets, 2)]).transpose(
+            (0, 2, 1) if long < short else (0, 1, 2)
+        )
+
+    def _convolve(self, sheets: Array, short: int, long: int) -> Array:
+        """The sum over k of sheet k, blurred by Gaussian k along both of its axes."""
+        terms, rows, count = sheets.shape
+        if long in self._toeplitz:
+            blurred = np.empty((rows, terms, count), sheets.dtype)
+            np.matmul(self._toeplitz[short], sheets, out=blurred.transpose(1, 0, 2))
+            return blurred.reshape(rows, -1) @ self._toeplitz[long].reshape(-1, count)
+        length = 2 * (self._spectra[long].shape[1] - 1)
+        waves = sum(
+            scipy.fft.rfft(toeplitz @ sheet, length) * spectrum
+            for toeplitz, sheet, spectrum in zip(
+                self._toeplitz[short], sheets, self._spectra[long], strict=True
+            )
+        )
+        return scipy.fft.irfft(waves, length)[:, :count]

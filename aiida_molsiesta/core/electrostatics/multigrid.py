@@ -13,7 +13,7 @@ from scipy import sparse
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
 from aiida_molsiesta.core.electrostatics.stencil import Stencil, sine_angles
-from aiida_molsiesta.core.electrostatics.transfer import apply_along, interpolation_matrix
+from aiida_molsiesta.core.electrostatics.transfer import AxisMap, interpolation_matrix
 from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.mesh import Mesh
 
@@ -32,12 +32,13 @@ class MultigridSolver:
         self._stencil = Stencil(mesh.steps, order)
         self._weights = self._stencil.weights
         self._top = _Level(mesh.shape, self._stencil)
+        self._source = np.zeros(mesh.shape)
         self._tolerance = tolerance
         self._iterate = self._conjugate_gradients if conjugate_gradients else self._repeat_cycles
         self.residuals: list[float] = []
 
     def solve(self, density: Array, faces: Faces, guess: Array | None = None) -> Array:
-        potential, source = np.zeros(density.shape), np.zeros(density.shape)
+        potential, source = np.zeros(density.shape), self._source
         set_faces(potential, faces)
         self._stencil.source(np.asarray(density, np.float64), potential, source[_INTERIOR])
         self.residuals = []
@@ -94,14 +95,14 @@ class _Level:
             return
         halved = (intervals > 2) & (stencil.steps < 1.42 * stencil.steps[intervals > 2].min())
         coarse = np.where(halved, (intervals + 1) // 2, intervals)
-        self._coarser = _Level(tuple(coarse + 1), Stencil(stencil.steps * intervals / coarse, stencil.order))
+        # The compact stencil is the easier one to smooth, so it serves under both.
+        self._coarser = _Level(tuple(coarse + 1), Stencil(stencil.steps * intervals / coarse, 4))
         self._damping = _chebyshev_damping(shape, stencil, halved)
-        self._axes = [int(axis) for axis in np.flatnonzero(halved)]
-        self._up = [_prolongation(intervals[axis], coarse[axis]) for axis in self._axes]
-        self._down = [sparse.csr_array(up.T * (up.shape[1] - 1) / (up.shape[0] - 1)) for up in self._up]
+        axes = [int(axis) for axis in np.flatnonzero(halved)]
+        self._up = [AxisMap(_prolongation(intervals[axis], coarse[axis]), axis) for axis in axes]
+        self._down = [AxisMap(_restriction(intervals[axis], coarse[axis]), axis) for axis in axes]
         self._between = [
-            np.zeros(np.where(np.arange(3) <= axis, coarse + 1, shape), np.float32)
-            for axis in self._axes[:-1]
+            np.zeros(np.where(np.arange(3) <= axis, coarse + 1, shape), np.float32) for axis in axes[:-1]
         ]
 
     def cycle(self) -> Array:
@@ -114,11 +115,11 @@ class _Level:
         self._smooth(self._damping[2::2])
         _relax(self._error, self.source, self._weights, np.float32(0), np.float32(1), self._spare)
         stages = [self._spare, *self._between, self._coarser.source]
-        for stage, axis in enumerate(self._axes):
-            apply_along(self._down[stage], axis, stages[stage], stages[stage + 1])
+        for stage, down in enumerate(self._down):
+            down.apply(stages[stage], stages[stage + 1])
         stages = [self._error, *self._between, self._coarser.cycle()]
-        for stage, axis in reversed(list(enumerate(self._axes))):
-            apply_along(self._up[stage], axis, stages[stage + 1], stages[stage], add=stage == 0)
+        for stage, up in reversed(list(enumerate(self._up))):
+            up.apply(stages[stage + 1], stages[stage], add=stage == 0)
         self._smooth(self._damping[1::2])
         return self._error
 
@@ -138,6 +139,18 @@ def _chebyshev_damping(shape: tuple[int, ...], stencil: Stencil, halved: Array) 
     )
     roots = np.cos(np.pi * (np.arange(2 * _SWEEPS) + 0.5) / (2 * _SWEEPS))
     return (2 / (highest + lowest + (highest - lowest) * roots)).astype(np.float32)
+
+
+def _restriction(fine: int, coarse: int) -> sparse.csr_array:
+    """Means under a hat. They damp a wave by as much as the coarse stencil is too soft for it."""
+    centres = np.arange(1, coarse)[:, None] * fine / coarse
+    columns = np.floor(centres).astype(int) + np.arange(-1, 3)
+    weights = (1 - abs(columns - centres) * coarse / fine).clip(0)
+    rows, entries = np.nonzero(weights > 1e-12)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return sparse.csr_array(
+        (weights[rows, entries], (rows + 1, columns[rows, entries])), (coarse + 1, fine + 1)
+    )
 
 
 def _prolongation(fine: int, coarse: int) -> sparse.csr_array:

@@ -9,7 +9,9 @@ from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
 from aiida_molsiesta.core.electrostatics.stencil import Stencil, sine_angles
 from aiida_molsiesta.core.mesh import Mesh
 
-# Up to this many points along an axis, a matrix product beats the FFT, whatever the count's factors.
+# A matrix product beats the FFT up to the first number of points along an axis. Up to the second, it is
+# cheaper than a mesh that is enlarged to suit the FFT.
+_SHORTEST_FFT_AXIS = 160
 _LONGEST_DENSE_AXIS = 400
 
 
@@ -25,8 +27,7 @@ class SineSolver:
         self._stencil = Stencil(mesh.steps, order)
         self._inverse = np.reciprocal(self._stencil.eigenvalues(sine_angles(mesh.shape)), dtype=dtype)
         self._waves = [
-            _sine_matrix(count).astype(dtype) if count <= _LONGEST_DENSE_AXIS else None
-            for count in mesh.shape
+            None if _takes_fft(count) else _sine_matrix(count).astype(dtype) for count in mesh.shape
         ]
 
     def solve(self, density: Array, faces: Faces, guess: Array | None = None) -> Array:
@@ -54,6 +55,11 @@ class SineSolver:
                 np.matmul(values.reshape(-1, nz), waves, out=spare.reshape(-1, nz))
             values, spare = spare, values
         return values, spare
+
+
+def _takes_fft(count: int) -> bool:
+    suits = scipy.fft.next_fast_len(count - 1, real=True) == count - 1
+    return count > (_SHORTEST_FFT_AXIS if suits else _LONGEST_DENSE_AXIS)
 
 
 def _sine_matrix(count: int) -> Array:

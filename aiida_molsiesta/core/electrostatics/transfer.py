@@ -1,5 +1,7 @@
 """Lagrange interpolation between meshes. Its transpose moves charge, and keeps moments up to the third."""
 
+import math
+
 import numba
 import numpy as np
 from scipy import sparse
@@ -39,29 +41,43 @@ def interpolation_matrix(coordinates: Array, count: int) -> sparse.csr_array:
     return matrix
 
 
-def apply_along(matrix: sparse.csr_array, axis: int, values: Array, out: Array, add: bool = False) -> None:
-    """Multiply one axis of `values` by `matrix`, and write the result to `out` or add it there."""
-    outer = int(np.prod(values.shape[:axis]))
-    _multiply(
-        matrix.indptr.astype(np.uint64),
-        matrix.indices.astype(np.uint64),
-        matrix.data.astype(values.dtype),
-        values.reshape(outer, values.shape[axis], -1),
-        out.reshape(outer, out.shape[axis], -1),
-        add,
-    )
+class AxisMap:
+    """A sparse matrix that acts along one axis of float32 meshes."""
+
+    def __init__(self, matrix: sparse.csr_array, axis: int) -> None:
+        self._axis = axis
+        # Unsigned indices need no wrapping.
+        self._matrix = (
+            matrix.indptr.astype(np.uint64),
+            matrix.indices.astype(np.uint64),
+            matrix.data.astype(np.float32),
+        )
+
+    def apply(self, values: Array, out: Array, add: bool = False) -> None:
+        """Write the product to `out`, or add it there."""
+        outer = math.prod(values.shape[: self._axis])
+        source, target = (array.reshape(outer, array.shape[self._axis], -1) for array in (values, out))
+        (_multiply_rows if self._axis == 2 else _multiply_slabs)(*self._matrix, source, target, add)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _multiply(starts: Array, columns: Array, weights: Array, values: Array, out: Array, add: bool) -> None:
+@numba.njit(cache=True, nogil=True)
+def _multiply_rows(
+    starts: Array, columns: Array, weights: Array, values: Array, out: Array, add: bool
+) -> None:
+    for row in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            total = out[row, i, 0] if add else np.float32(0)
+            for entry in range(starts[i], starts[i + 1]):
+                total += weights[entry] * values[row, columns[entry], 0]
+            out[row, i, 0] = total
+
+
+@numba.njit(cache=True, nogil=True)
+def _multiply_slabs(
+    starts: Array, columns: Array, weights: Array, values: Array, out: Array, add: bool
+) -> None:
     for o in range(out.shape[0]):
         for i in range(out.shape[1]):
-            if out.shape[2] == 1:
-                total = out[o, i, 0] if add else weights.dtype.type(0)
-                for entry in range(starts[i], starts[i + 1]):
-                    total += weights[entry] * values[o, columns[entry], 0]
-                out[o, i, 0] = total
-                continue
             if not add:
                 for k in range(out.shape[2]):
                     out[o, i, k] = 0

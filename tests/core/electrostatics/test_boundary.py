@@ -36,7 +36,7 @@ def test_the_gaussians_sum_to_the_coulomb_kernel(longest):
     assert r * (np.exp(-(np.outer(r, exponents) ** 2)) @ weights) == pytest.approx(1, abs=2e-6)
 
 
-@pytest.mark.parametrize("shape", list(permutations((7, 12, 31))))
+@pytest.mark.parametrize("shape", [*permutations((7, 12, 31)), *permutations((4, 6, 203))])
 def test_many_centres_equal_the_direct_sum_for_any_density(shape):
     mesh = Mesh(shape, np.array([0.2, 0.35, 0.27]), np.ones(3), TURN)
     density = np.pad(np.random.default_rng(1).normal(0.3, size=np.array(shape) - 2), 1)
