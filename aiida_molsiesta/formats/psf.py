@@ -19,6 +19,8 @@ MAX_MEGABYTES = 5
 MAX_POINTS = 20_000
 MAX_CHANNELS = 5
 _MIN_POINTS = 200
+# No table of an atom bends by this share of its height from one point to the next.
+_LARGEST_BEND = 0.2
 # Fortran drops the E from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
 _SUBSHELL = re.compile(r"(\d)([spdfg])\s*(\d+\.\d+)[^/]*?=\s*(\d+\.\d+)", re.IGNORECASE)
@@ -154,7 +156,12 @@ class _Lines:
             raise InputError(
                 f"{self.where}: '{title}' has {len(values)} numbers, but the header gives {size}."
             )
-        return np.array(values)
+        table = np.array(values)
+        bends = np.abs(np.diff(table, 2))
+        if bends.max() > _LARGEST_BEND * np.abs(table).max() + 1e-6:
+            point = int(bends.argmax()) + 2
+            raise InputError(f"{self.where}: the '{title}' that ends here jumps at its point {point}.")
+        return table
 
     def expect_end(self) -> None:
         # Some generators append their pseudo-wavefunctions, under titles of their own.

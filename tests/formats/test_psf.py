@@ -87,6 +87,7 @@ def test_spin_orbit_potentials_are_passed_over():
         (with_line(300, "1.0 NaN 1.0 1.0"), "line 300: 'NaN' is not a finite number"),
         (with_line(300, "1,5 1 1 1"), "line 300: .*decimals with a point"),
         (with_line(300, "1e300 1 1 1"), "line 300: .*impossibly large"),
+        (with_line(300, "9 9 9 9"), "jumps at its point"),
         (with_line(300, None), "has 1025 numbers, but the header gives 1029"),
         ((TEXT + " 1.0\n").encode(), "more numbers"),
         (TEXT[:50_000].encode(), "the file ends|not a number"),
@@ -94,7 +95,7 @@ def test_spin_orbit_potentials_are_passed_over():
         (b"", "empty"),
         (b" " * 5_000_001, "limit of 5 MB"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_faults_are_named(content, message):
     with pytest.raises(InputError, match=message):

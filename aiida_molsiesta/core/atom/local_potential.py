@@ -33,13 +33,14 @@ def local_potential(pseudo: Pseudopotential, highest_l: int) -> LocalPotential:
     potentials = np.array([pseudo.ionic_potential(l) for l in range(highest_l + 1)])
     agree = _last_above(potentials - potentials[-1], _EQUAL)
     coulomb = _last_above(grid.r * potentials + pseudo.valence_charge, _EQUAL)
-    if grid.r[coulomb] <= _LARGE_CORE * grid.r[agree]:
-        return _compact(pseudo, grid.r[agree])
-    if grid.r[coulomb] > _LONGEST_TAIL:
+    longest = min(_LONGEST_TAIL, grid.r[-1] / 2)
+    if grid.r[max(agree, coulomb)] > longest:
         raise InputError(
             f"The ionic potential of {pseudo.symbol} is still not that of its valence charge at "
-            f"{_LONGEST_TAIL:g} bohr. Use another pseudopotential, or a design atom with η nearer to 1."
+            f"{longest:.0f} bohr. Use another pseudopotential, or a design atom with η nearer to 1."
         )
+    if grid.r[coulomb] <= _LARGE_CORE * grid.r[agree]:
+        return _compact(pseudo, grid.r[agree])
     return _continued(pseudo, potentials[0], agree + 1)
 
 
@@ -66,7 +67,7 @@ def _continued(pseudo: Pseudopotential, tail: Array, start: int) -> LocalPotenti
     x = r[:join]
     inside = tail[join] * np.exp(b * (x**2 - radius**2) + c * (x**3 - radius**3))
     laplacian[:join] = inside * (6 * b + 12 * c * x + (2 * b * x + 3 * c * x**2) ** 2)
-    last = _last_above((r**2 * laplacian)[r < 1.5 * _LONGEST_TAIL], _CHARGE_TAIL) + 1
+    last = _last_above((r**2 * laplacian)[r < 1.5 * _LONGEST_TAIL][:-1], _CHARGE_TAIL) + 1
     return LocalPotential(np.concatenate([inside, tail[join:]]), -laplacian / (4 * np.pi), last)
 
 

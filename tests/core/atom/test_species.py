@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from aiida_molsiesta.core.atom import projectors
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS, default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
@@ -120,6 +122,28 @@ def test_the_wall_raises_the_level_by_the_energy_shift(shift_ry):
         for k in (-2, 1)
     ]
     assert shifts[0] > shift_ry > shifts[1]
+
+
+def test_channels_that_differ_far_out_are_refused():
+    pseudo = pseudo_of("O", "lda")
+    s, *others = pseudo.channels
+    damaged = replace(s, potential=s.potential + 1e-3 * (pseudo.grid.r > 100))
+    with pytest.raises(InputError, match="still not that of its valence charge"):
+        make_species(replace(pseudo, channels=(damaged, *others)), BasisSettings())
+
+
+@pytest.mark.parametrize(("eta_s", "has_ghost"), [(0.66, True), (0.74, False), (1.0, False)])
+def test_ghost_verdict_agrees_with_a_dense_spectrum(eta_s, has_ghost, monkeypatch):
+    with pytest.raises(InputError, match="ghost") if has_ghost else nullcontext():
+        default_pseudo("C", "lda", design=True, eta_s=eta_s)
+    monkeypatch.setattr(projectors, "_GHOST_TOLERANCE", np.inf)
+    pseudo = default_pseudo("C", "lda", design=True, eta_s=eta_s)
+    form, r = projectors.separable_form(pseudo, 3), np.arange(1, 600) * 0.02
+    chi = form.projectors[0].table(r) * r * np.sqrt(r[0])
+    local = np.interp(r, pseudo.grid.r, form.local.potential + pseudo.screening)
+    kinetic = (np.eye(len(r)) - (np.eye(len(r), k=1) + np.eye(len(r), k=-1)) / 2) / r[0] ** 2
+    levels = np.linalg.eigvalsh(kinetic + np.diag(local) + form.projectors[0].energy * np.outer(chi, chi))
+    assert levels[int(has_ghost)] == pytest.approx(pseudo.equation(0).state().energy, abs=2e-3)
 
 
 def test_settings_choose_the_shells():
