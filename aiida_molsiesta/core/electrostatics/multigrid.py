@@ -95,8 +95,9 @@ class _Level:
             return
         halved = (intervals > 2) & (stencil.steps < 1.42 * stencil.steps[intervals > 2].min())
         coarse = np.where(halved, (intervals + 1) // 2, intervals)
-        # The compact stencil is the easier one to smooth, so it serves under both.
-        self._coarser = _Level(tuple(coarse + 1), Stencil(stencil.steps * intervals / coarse, 4))
+        # The compact stencil is the easier one to smooth, but only stands for the other on long waves.
+        order = 4 if halved.all() else stencil.order
+        self._coarser = _Level(tuple(coarse + 1), Stencil(stencil.steps * intervals / coarse, order))
         self._damping = _chebyshev_damping(shape, stencil, halved)
         axes = [int(axis) for axis in np.flatnonzero(halved)]
         self._up = [AxisMap(_prolongation(intervals[axis], coarse[axis]), axis) for axis in axes]

@@ -63,9 +63,10 @@ def test_the_convergence_factor_does_not_depend_on_the_size(order):
         mesh, density, exact = problem((count,) * 3)
         solver = MultigridSolver(mesh, order)
         solver.solve(density, get_faces(exact))
-        factors.append(solver.residuals[-1] / solver.residuals[-2])
-    assert max(factors) < 0.1
-    assert max(factors) < 2 * min(factors)
+        assert solver.residuals[-1] < 0.1 * solver.residuals[-2]
+        # The mean over the solve: the last cycle's alone differs more with the count's parity than its size.
+        factors.append(solver.residuals[-1] ** (1 / (len(solver.residuals) - 1)))
+    assert max(factors) < 1.75 * min(factors)
 
 
 @pytest.mark.parametrize("solver", ITERATIVE)
