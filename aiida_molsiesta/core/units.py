@@ -2,6 +2,8 @@
 
 BOHR_IN_ANG = 0.529177210903
 HARTREE_IN_EV = 27.211386245988
+# SIESTA 4.1's value, 8 ppm larger. That shows only in total energies, which use it so as to equal SIESTA's.
+HARTREE_IN_SIESTA_EV = 27.21160
 HARTREE_IN_RY = 2.0
 HARTREE_IN_INVERSE_CM = 219474.6313632
 E_BOHR_IN_DEBYE = 2.541746473

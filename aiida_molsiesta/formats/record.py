@@ -22,7 +22,14 @@ _MANIFEST = "manifest"
 def write_record(record: Any, file: Path | IO[bytes]) -> None:
     arrays: dict[str, Any] = {}
     manifest = json.dumps(_encode(record, "", arrays))
-    np.savez(file, allow_pickle=False, **arrays, **{_MANIFEST: np.frombuffer(manifest.encode(), np.uint8)})
+    arrays[_MANIFEST] = np.frombuffer(manifest.encode(), np.uint8)
+    if not isinstance(file, Path):
+        np.savez(file, allow_pickle=False, **arrays)
+        return
+    # A job that is stopped must not leave half a file under the real name.
+    partial = file.with_suffix(".partial.npz")
+    np.savez(partial, allow_pickle=False, **arrays)
+    partial.replace(file)
 
 
 def read_record(record_type: type[Record], file: Path | IO[bytes]) -> Record:

@@ -54,6 +54,11 @@ def store_entry(entry: Entry) -> LoadedMolecule:
     return _labelled(structure, entry.charge or 0, entry.name, notes)
 
 
+def stored_charge(structure: orm.StructureData) -> int:
+    """The charge that `load_molecule` read with this structure."""
+    return structure.base.extras.get(_CHARGE_EXTRA, 0)
+
+
 def _embed(entry: Entry) -> orm.StructureData:
     order = {} if entry.atom_order is None else {"atom_order": list(entry.atom_order)}
     _, node = embed_smiles.run_get_node(orm.Str(entry.smiles), orm.Dict({"seed": DEFAULT_SEED, **order}))
@@ -76,7 +81,7 @@ def _load_stored(identifier: str, place: str, charge: int | None) -> LoadedMolec
     with located(place):
         geometry = structure_geometry(node)
     notes: tuple[str, ...] = ()
-    if charge is None and (charge := node.base.extras.get(_CHARGE_EXTRA, 0)):
+    if charge is None and (charge := stored_charge(node)):
         notes = (f"The charge of {charge:+d} is the one that this structure was stored with.",)
     entry = checked_entry(geometry, clean_name(node.label) or hill_formula(geometry.symbols), place, charge)
     notes, charge = notes + entry.notes, entry.charge or 0

@@ -9,7 +9,6 @@ pair of atoms, so that there is no table to interpolate and the derivatives are 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 from scipy.special import spherical_jn
@@ -17,18 +16,11 @@ from scipy.special import spherical_jn
 from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.groundstate.harmonics import gaunt, solid_harmonics
 from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.species import RadialTable
+from aiida_molsiesta.core.species import Projector, RadialTable, Shell
 
-# SIESTA's 2500 Ry. Orbitals have a kink at their radius, so the kinetic energy depends slightly on it.
-_LARGEST_WAVENUMBER = 50.0
+# As in SIESTA. Orbitals have a kink at their radius, so the kinetic energy depends slightly on it.
+_LARGEST_WAVENUMBER = 100.0
 _PAIRS_AT_ONCE = 2000
-
-
-class RadialFunction(Protocol):
-    @property
-    def l(self) -> int: ...
-    @property
-    def table(self) -> RadialTable: ...
 
 
 @dataclass(frozen=True)
@@ -66,7 +58,7 @@ class TwoCentreIntegrals:
         integrand = table.cutoff / 2 * weights * r ** (l + 2) * table(r)
         return spherical_jn(l, np.outer(self.wavenumbers, r)) @ integrand
 
-    def transform(self, functions: Sequence[RadialFunction]) -> Transforms:
+    def transform(self, functions: Sequence[Shell | Projector]) -> Transforms:
         return Transforms(
             tuple(function.l for function in functions),
             np.array([self.bessel_transform(function.l, function.table) for function in functions]),
@@ -140,7 +132,7 @@ class TwoCentreIntegrals:
 def _plane_wave_terms(
     largest_l: int, wavenumbers: Array, separations: Array, gradient: bool
 ) -> list[list[tuple[Array, Array]]]:
-    """For each L, j_L(kR) Y_LM(R) or its gradient, as a sum of (pair, k) times (pair, component, M) arrays."""
+    """For each L, j_L(kR) Y_LM(R) or its gradient, as a sum of (pair, k) × (pair, component, M) arrays."""
     distances = np.linalg.norm(separations, axis=1)
     # The direction is the zero vector on one site, where only L = 0 is left and no force acts.
     inverse = np.divide(1, distances, out=np.zeros_like(distances), where=distances > 0)

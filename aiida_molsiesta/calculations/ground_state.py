@@ -1,0 +1,101 @@
+"""The CalcJob of the built-in ground-state engine."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import CalcJobProcessSpec
+
+from aiida_molsiesta.calculations._engine import EngineCalculation, settings_port, validator
+from aiida_molsiesta.calculations.structure import structure_geometry
+from aiida_molsiesta.core.checks import check_geometry
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, check_system
+from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.xc import FUNCTIONALS
+from aiida_molsiesta.data.ground_state import GroundStateData
+from aiida_molsiesta.data.species import SpeciesData
+from aiida_molsiesta.engine.ground_state import Task
+
+
+def system_from(inputs: Mapping[str, Any]) -> System:
+    """From the ports `structure`, `species`, `charge` and `xc`. Refuses what the engine cannot compute."""
+    structure, nodes = inputs["structure"], inputs["species"]
+    for kind in structure.kinds:
+        if kind.name not in nodes:
+            raise InputError(f"There is no species for the kind {kind.name!r}.")
+        if (element := nodes[kind.name].base.attributes.get("element")) != kind.symbol:
+            raise InputError(f"The species for the kind {kind.name!r} is {element}, not {kind.symbol}.")
+    names = structure.get_kind_names()
+    system = System(
+        species=tuple(nodes[name]._unwrap() for name in names),
+        kinds=tuple(names.index(site.kind_name) for site in structure.sites),
+        positions=np.array([site.position for site in structure.sites]) / BOHR_IN_ANG,
+        charge=inputs["charge"].value,
+        xc=inputs["xc"].value,
+    )
+    check_system(system)
+    return system
+
+
+def _check_structure(structure: orm.StructureData) -> None:
+    geometry = structure_geometry(structure)
+    if geometry.periodic_vectors_ang is not None and len(geometry.periodic_vectors_ang):
+        raise InputError(
+            "The structure is periodic, and a molecule in it may be cut by the cell. "
+            "Pass it through the calcfunction molsiesta.isolate_structure first."
+        )
+    check_geometry(Molecule(tuple(geometry.symbols), geometry.positions_ang / BOHR_IN_ANG))
+
+
+def _check_xc(xc: orm.Str) -> None:
+    if xc.value not in FUNCTIONALS:
+        raise InputError(f"The functional must be {' or '.join(FUNCTIONALS)}, not {xc.value!r}.")
+
+
+class GroundStateCalculation(EngineCalculation):
+    """The self-consistent ground state of an isolated, closed-shell molecule."""
+
+    _task_name = "ground_state"
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input(
+            "structure",
+            valid_type=orm.StructureData,
+            validator=validator(_check_structure),
+            help="The molecule.",
+        )
+        spec.input_namespace(
+            "species", valid_type=SpeciesData, dynamic=True, help="One for each kind, by name."
+        )
+        spec.input("charge", valid_type=orm.Int, default=lambda: orm.Int(0), help="The total charge.")
+        spec.input(
+            "xc",
+            valid_type=orm.Str,
+            default=lambda: orm.Str("lda"),
+            validator=validator(_check_xc),
+            help="The functional: lda or pbe.",
+        )
+        spec.input("parameters", **settings_port(ScfSettings, "The mesh and the SCF."))
+        spec.input("guess", valid_type=GroundStateData, required=False, help="A start, with the same basis.")
+        spec.output("ground_state", valid_type=GroundStateData)
+        check_job = spec.inputs.validator
+
+        def validate(inputs: Any, ports: Any) -> str | None:
+            # A WorkChain that exposes these ports may supply the molecule later.
+            is_whole = "structure" in ports and "species" in ports
+            return check_job(inputs, ports) or validator(system_from)(inputs if is_whole else None, ports)
+
+        spec.inputs.validator = validate
+
+    def _task(self) -> Task:
+        guess = self.inputs.guess._unwrap() if "guess" in self.inputs else None
+        return Task(
+            system_from(self.inputs), settings_from(ScfSettings, self.inputs.parameters.get_dict()), guess
+        )

@@ -1,0 +1,48 @@
+"""The CalcJob of one iteration of a spectrum."""
+
+from pathlib import PurePosixPath
+
+from aiida import orm
+from aiida.common.datastructures import CalcInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJobProcessSpec
+
+from aiida_molsiesta.calculations._engine import EngineCalculation, settings_port
+from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.spectrum.settings import ResponseSettings
+from aiida_molsiesta.data.ground_state import GroundStateData
+from aiida_molsiesta.data.spectrum import FrequenciesData, ResponseData
+from aiida_molsiesta.engine import files
+from aiida_molsiesta.engine.response import Task
+
+
+class ResponseCalculation(EngineCalculation):
+    """The interacting polarisability at the given frequencies, and the states in their window."""
+
+    _task_name = "response"
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("ground_state", valid_type=GroundStateData, help="The state that responds.")
+        spec.input("frequencies", valid_type=FrequenciesData, help="Where to evaluate the response.")
+        spec.input("parameters", **settings_port(ResponseSettings, "The kernel's mesh and the tolerances."))
+        spec.input(
+            "parent_folder",
+            valid_type=orm.RemoteData,
+            required=False,
+            help="An earlier job on the same ground state, whose kernel work is reused.",
+        )
+        spec.output("response", valid_type=ResponseData)
+
+    def _task(self) -> Task:
+        settings = settings_from(ResponseSettings, self.inputs.parameters.get_dict())
+        return Task(self.inputs.ground_state._unwrap(), self.inputs.frequencies._unwrap(), settings)
+
+    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+        job = super().prepare_for_submission(folder)
+        parent, computer = self.inputs.get("parent_folder"), self.inputs.code.computer
+        if parent is not None and parent.computer.uuid == computer.uuid and not parent.is_cleaned:
+            source = PurePosixPath(parent.get_remote_path(), files.SUBSPACE)
+            job.remote_symlink_list = [(computer.uuid, str(source), files.EARLIER_SUBSPACE)]
+        return job

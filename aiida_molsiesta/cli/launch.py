@@ -1,0 +1,63 @@
+"""Runs a process in the foreground with its progress on stderr, or hands it to the daemon."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from aiida import engine, orm
+from aiida.common.log import LOG_LEVEL_REPORT
+from aiida.engine import ProcessBuilder
+from aiida.engine.daemon.client import get_daemon_client
+from aiida.manage import get_manager
+from aiida.orm.utils.log import DBLogHandler
+
+from aiida_molsiesta.cli.output import say
+from aiida_molsiesta.core.errors import InputError
+
+# A runner of our own, since the profile's may wait a minute between steps and its settings are the user's.
+_POLL_SECONDS = 0.05
+_AIIDA_STEPS = ("run_process", "inspect_process", "results", "on_terminated", "on_except")
+
+
+def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
+    runner = get_manager().create_runner(communicator=None, poll_interval=_POLL_SECONDS)
+    with _progress():
+        return runner.run_get_node(builder).node
+
+
+def submit_to_daemon(builder: ProcessBuilder) -> orm.ProcessNode:
+    if get_manager().get_broker() is None:
+        raise InputError(
+            "This profile has no broker, which --submit needs. Add one with `verdi profile configure-broker`."
+        )
+    if not get_daemon_client().is_daemon_running:
+        raise InputError("--submit needs the AiiDA daemon. Start it with `verdi daemon start`.")
+    return engine.submit(builder)
+
+
+class _Progress(logging.Handler):
+    """Our WorkChains' reports. AiiDA's own, and its tracebacks, are left to `verdi process report`."""
+
+    def __init__(self) -> None:
+        super().__init__(LOG_LEVEL_REPORT)
+        self._start = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.levelno == LOG_LEVEL_REPORT:
+            origin, _, text = text.partition("]: ")
+            if origin.rpartition("|")[2] in _AIIDA_STEPS:
+                return
+        say(f"[{time.monotonic() - self._start:4.0f} s] {text.strip().rpartition(chr(10))[2]}")
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    logger = logging.getLogger("aiida")
+    handlers = logger.handlers
+    logger.handlers = [*(handler for handler in handlers if isinstance(handler, DBLogHandler)), _Progress()]
+    try:
+        yield
+    finally:
+        logger.handlers = handlers

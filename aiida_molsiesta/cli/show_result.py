@@ -1,0 +1,93 @@
+"""A main job's result, as tables and as files."""
+
+import json
+import math
+from typing import Any
+
+from aiida_molsiesta.cli.job_options import JobOptions
+from aiida_molsiesta.cli.output import print_json, print_table, say
+from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
+
+
+def show_result(result: dict[str, Any], options: JobOptions, as_json: bool) -> None:
+    out = options.out
+    if as_json:
+        print_json(result)
+    else:
+        _print_ground_state(result)
+        _print_atoms(result)
+        if "transitions" in result:
+            _print_transitions(result)
+    for warning in result["warnings"]:
+        say(f"Warning: {warning}")
+    if out is not None:
+        (out / "result.json").write_text(json.dumps(result, indent=2) + "\n", encoding="utf-8")
+        if "transitions" in result:
+            from aiida_molsiesta.report.spectrum import write_spectrum
+
+            write_spectrum(result, out, options.fwhm_ev)
+        say(f"Wrote the files to {out}.")
+
+
+def _fixed(value: float, digits: int) -> str:
+    """Without the minus sign of a zero."""
+    return f"{value:z.{digits}f}"
+
+
+def _print_ground_state(result: dict[str, Any]) -> None:
+    dipole = result["dipole_debye"]
+    rows = [
+        (label, _fixed(result[key], 4), "eV")
+        for label, key in (("Energy", "energy_ev"), ("HOMO", "homo_ev"), ("Gap", "gap_ev"))
+        if key in result
+    ]
+    rows.append(("Dipole", _fixed(math.hypot(*dipole), 4), f"D  ({', '.join(_fixed(x, 4) for x in dipole)})"))
+    if "static_polarisability_bohr3" in result:
+        rows.append(("Polarisability", _fixed(result["static_polarisability_bohr3"], 1), "bohr³"))
+    title = f"{result['name']}: {result['formula']}, charge {result['charge']}, {result['xc'].upper()}"
+    print_table(title, ("", "", ""), rows)
+
+
+def _print_atoms(result: dict[str, Any]) -> None:
+    columns = {
+        "Atom": [str(number) for number, _ in enumerate(result["symbols"], 1)],
+        "Element": result["symbols"],
+        **{f"{axis} (Å)": [_fixed(p[i], 4) for p in result["positions_ang"]] for i, axis in enumerate("xyz")},
+    }
+    if "forces_ev_ang" in result:
+        columns["Force (eV/Å)"] = [_fixed(math.hypot(*force), 3) for force in result["forces_ev_ang"]]
+    if "esp_charges" in result:
+        columns["ESP charge (e)"] = [_fixed(charge, 3) for charge in result["esp_charges"]]
+        if poor := result["esp_poorly_determined_atoms"]:
+            columns["Note"] = ["poorly determined" * (int(atom) in poor) for atom in columns["Atom"]]
+    print_table("Atoms", list(columns), zip(*columns.values(), strict=True))
+
+
+def _print_transitions(result: dict[str, Any]) -> None:
+    low, high = (edge * HARTREE_IN_EV / HARTREE_IN_RY for edge in result["window_ry"])
+    title = f"Transitions from {low:.2f} to {high:.2f} eV"
+    if not result["transitions"]:
+        title += ": none that absorbs"
+    header = ("eV", "nm", "cm⁻¹", "Ry", "f", "Polarised", "Leading pair", "Weight", "Note")
+    print_table(title, header, map(_transition_row, result["transitions"]))
+
+
+def _transition_row(line: dict[str, Any]) -> tuple[str, ...]:
+    strength = line["oscillator_strength"]
+    axes = "".join(
+        axis for axis, part in zip("xyz", line["by_axis"], strict=True) if part > max(0.1 * strength, 1e-6)
+    )
+    notes = [f"{line['degeneracy']}-fold"] * (line["degeneracy"] > 1)
+    notes += ["above ionisation threshold"] * line["above_ionisation_threshold"]
+    notes += ["artefact of the cut"] * line.get("artefact", False)
+    return (
+        _fixed(line["energy_ev"], 3),
+        _fixed(line["wavelength_nm"], 1),
+        _fixed(line["wavenumber_per_cm"], 0),
+        _fixed(line["energy_ry"], 5),
+        _fixed(strength, 5),
+        axes,
+        line["leading_pair"],
+        _fixed(line["pairs"][0]["weight"], 2),
+        ", ".join(notes),
+    )

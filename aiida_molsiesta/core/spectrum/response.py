@@ -1,0 +1,148 @@
+"""The interacting response at given frequencies, and the states in a window, from one growing subspace."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.groundstate.scf import check_gap
+from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.memory import require_memory
+from aiida_molsiesta.core.spectrum.kernel import Kernel, kernel_memory_bytes
+from aiida_molsiesta.core.spectrum.pairs import Pairs
+from aiida_molsiesta.core.spectrum.projection import Projection
+from aiida_molsiesta.core.spectrum.sampling import Frequencies
+from aiida_molsiesta.core.spectrum.settings import ResponseSettings
+from aiida_molsiesta.core.spectrum.subspace import Subspace, SubspaceVectors
+from aiida_molsiesta.core.units import HARTREE_IN_RY
+
+_MOST_ROUNDS = 200
+_VECTORS_PER_ROUND = 48
+# Below this, a strength needs only the absolute accuracy of a line this strong.
+_WEAK_STRENGTH = 2e-3
+
+
+class ResponseNotConvergedError(MolsiestaError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """`amplitudes` is F, as (state, occupied, empty), for the projection's states in the window."""
+
+    frequencies: Frequencies
+    projection: Projection
+    amplitudes: Array
+    kernel_applications: int
+    ionisation_threshold: float
+
+    @property
+    def polarisability(self) -> Array:
+        return self.projection.polarisability(self.frequencies.values + 1j * self.frequencies.broadening)
+
+
+def solve_response(
+    ground_state: GroundState,
+    frequencies: Frequencies,
+    settings: ResponseSettings,
+    earlier: SubspaceVectors | None = None,
+    report: Callable[[str], None] = lambda message: None,
+) -> tuple[Response, SubspaceVectors]:
+    check_gap(ground_state.gap)
+    require_memory("The response kernel", kernel_memory_bytes(ground_state.system, settings.mesh_cutoff_ry))
+    pairs = Pairs(ground_state)
+    kernel = Kernel(ground_state, pairs, settings.mesh_cutoff_ry)
+    subspace = Subspace(pairs.energies, pairs.sources, kernel, frequencies.window[1])
+    problem = f"{hashlib.sha256(ground_state.coefficients.tobytes()).hexdigest()} {settings.mesh_cutoff_ry:g}"
+    if earlier is not None and earlier.problem == problem:
+        subspace.basis, subspace.coupled = earlier.basis, earlier.coupled
+    del earlier
+
+    projection = converge(subspace, frequencies, settings, report)
+    amplitudes = subspace.amplitudes(projection.states_in(frequencies.window)).astype(np.float32)
+    response = Response(
+        frequencies, projection, amplitudes.reshape(-1, *pairs.shape), kernel.applications, -ground_state.homo
+    )
+    return response, SubspaceVectors(problem, subspace.basis, subspace.coupled)
+
+
+def converge(
+    subspace: Subspace, frequencies: Frequencies, settings: ResponseSettings, report: Callable[[str], None]
+) -> Projection:
+    subspace.seed()
+    for _ in range(_MOST_ROUNDS):
+        projection = subspace.project()
+        targets = [
+            _energy_targets(projection, frequencies.window, settings.energy_tolerance_ry / HARTREE_IN_RY),
+            _strength_targets(projection, frequencies.window, settings.strength_tolerance),
+            _response_targets(projection, frequencies, settings.response_tolerance),
+        ]
+        combinations = np.concatenate(targets)
+        chosen = _largest_independent(projection, combinations)
+        report(f"{len(subspace.basis)} vectors, {len(chosen)} more needed")
+        if not chosen:
+            return projection
+        if not subspace.extend(subspace.corrections(combinations[chosen])):
+            break
+    raise ResponseNotConvergedError(
+        f"The response did not reach its tolerances with {len(subspace.basis)} vectors. Loosen them."
+    )
+
+
+# A target is a combination, scaled so that it is converged when its size is below 1.
+
+
+def _energy_targets(projection: Projection, window: tuple[float, float], tolerance: float) -> Array:
+    """For each state that may lie in the window and whose bounds are too far apart."""
+    upper = projection.energies
+    lower, vectors = projection.lower_bounds()
+    candidates = np.flatnonzero((upper >= window[0]) & (lower <= window[1]))
+    loose = candidates[upper[candidates] - lower[candidates] > tolerance]
+    combinations = np.pad(vectors[loose], ((0, 0), (0, 3))) / np.sqrt(2 * upper[loose, None] * tolerance)
+    if len(loose) and projection.sizes(combinations).max() <= 1:
+        # These states are accurate, but another, whose bounds span them, has shifted the count.
+        crossing = np.flatnonzero(lower <= window[1])
+        combinations = np.pad(vectors[crossing], ((0, 0), (0, 3)))
+        combinations *= np.sqrt(2 / projection.sizes(combinations).max())
+    return combinations
+
+
+def _strength_targets(projection: Projection, window: tuple[float, float], tolerance: float) -> Array:
+    """The error is a product of two residuals. Both are asked to shrink alike."""
+    states = projection.states_in(window)
+    strengths = (projection.couplings[:, states] ** 2).sum(axis=0) / 3
+    excess = projection.strength_errors(states) / (tolerance * np.maximum(strengths, _WEAK_STRENGTH))
+    states, excess = states[excess > 1], excess[excess > 1]
+    backgrounds = projection.background_combinations(states)
+    importance = projection.sizes(backgrounds) * (projection.couplings.T[states] ** 2 + 1e-12)
+    worst = backgrounds[np.arange(len(states)), importance.argmax(axis=1)]
+    combinations = np.concatenate([np.eye(len(projection.outside))[states], worst])
+    combinations *= np.sqrt(np.tile(excess, 2) / np.maximum(projection.sizes(combinations), 1e-300))[:, None]
+    return combinations
+
+
+def _response_targets(projection: Projection, frequencies: Frequencies, tolerance: float) -> Array:
+    """At each frequency and at zero, relative to |α| or to the static value if that is more."""
+    values = np.append(frequencies.values + 1j * frequencies.broadening, 0)
+    combinations = projection.response_combinations(1 / (projection.squares - values[:, None] ** 2))
+    magnitudes = np.abs(projection.polarisability(values)).mean(axis=1)
+    combinations /= np.sqrt(tolerance * np.maximum(magnitudes, max(magnitudes[-1], 0.1)))[:, None, None]
+    combinations = combinations.reshape(3 * len(values), -1)
+    return np.concatenate([combinations.real, combinations.imag])
+
+
+def _largest_independent(projection: Projection, combinations: Array) -> list[int]:
+    """Pivoted Cholesky: each choice is the target that the earlier choices leave largest."""
+    sizes, weighted = projection.sizes(combinations), combinations @ projection.outside
+    chosen: list[int] = []
+    factors = np.zeros((0, len(combinations)))
+    while sizes.max() > 1 and len(chosen) < _VECTORS_PER_ROUND:
+        best = int(sizes.argmax())
+        factor = (weighted @ combinations[best] - factors[:, best] @ factors) / np.sqrt(sizes[best])
+        factors = np.vstack([factors, factor])
+        sizes = sizes - factor**2
+        chosen.append(best)
+    return chosen

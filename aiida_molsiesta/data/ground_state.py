@@ -1,0 +1,39 @@
+"""The node type of a ground state, whichever engine made it."""
+
+from typing import Any
+
+import numpy as np
+
+from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.molecule import hill_formula
+from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.data._record import RecordData
+
+
+class GroundStateData(RecordData[GroundState]):
+    """Species, geometry, orbitals and their energies."""
+
+    _record_type = GroundState
+
+    @staticmethod
+    def _summarise(record: GroundState) -> dict[str, Any]:
+        system, dipole_debye = record.system, record.dipole * E_BOHR_IN_DEBYE
+        summary = {
+            "formula": hill_formula(system.symbols),
+            "symbols": list(system.symbols),
+            "positions_ang": (system.positions * BOHR_IN_ANG).round(10).tolist(),
+            "charge": system.charge,
+            "xc": system.xc,
+            "homo_ev": record.homo * HARTREE_IN_EV,
+            "gap_ev": record.gap * HARTREE_IN_EV,
+            "eigenvalues_ev": (record.eigenvalues * HARTREE_IN_EV).tolist(),
+            "occupied_orbitals": system.occupied_count,
+            "dipole_debye": dipole_debye.tolist(),
+            "dipole_norm_debye": float(np.linalg.norm(dipole_debye)),
+            "scf_residuals_ev": [residual * HARTREE_IN_EV for residual in record.scf_residuals],
+        }
+        if record.energy is not None:
+            summary["energy_ev"] = record.energy * HARTREE_IN_SIESTA_EV
+        if record.forces is not None:
+            summary["forces_ev_ang"] = (record.forces * HARTREE_IN_EV / BOHR_IN_ANG).tolist()
+        return summary

@@ -1,0 +1,90 @@
+"""The node types of one iteration of a spectrum."""
+
+from typing import Any
+
+from aiida_molsiesta.core.spectrum.pairs import pair_name
+from aiida_molsiesta.core.spectrum.refinement import Spectrum
+from aiida_molsiesta.core.spectrum.response import Response
+from aiida_molsiesta.core.spectrum.sampling import Frequencies
+from aiida_molsiesta.core.spectrum.transitions import BRIGHT, Transition
+from aiida_molsiesta.core.units import (
+    E_BOHR_IN_DEBYE,
+    HARTREE_IN_EV,
+    HARTREE_IN_INVERSE_CM,
+    HARTREE_IN_RY,
+    PHOTON_NM_HARTREE,
+)
+from aiida_molsiesta.data._record import RecordData
+
+
+class FrequenciesData(RecordData[Frequencies]):
+    """Where the response is to be evaluated."""
+
+    _record_type = Frequencies
+
+    @staticmethod
+    def _summarise(record: Frequencies) -> dict[str, Any]:
+        return {
+            "window_ry": [edge * HARTREE_IN_RY for edge in record.window],
+            "frequencies_ry": (record.values * HARTREE_IN_RY).tolist(),
+            "epsilon_ry": record.broadening * HARTREE_IN_RY,
+        }
+
+
+class ResponseData(RecordData[Response]):
+    """The polarisability along each axis at each frequency, and the projected problem behind it."""
+
+    _record_type = Response
+
+    @staticmethod
+    def _summarise(record: Response) -> dict[str, Any]:
+        polarisability = record.polarisability
+        return {
+            **FrequenciesData._summarise(record.frequencies),
+            "polarisability_real_bohr3": polarisability.real.tolist(),
+            "polarisability_imaginary_bohr3": polarisability.imag.tolist(),
+            "kernel_applications": record.kernel_applications,
+        }
+
+
+class TransitionsData(RecordData[Spectrum]):
+    """The states in a window, dark ones too. It is a result only if `converged` is true."""
+
+    _record_type = Spectrum
+
+    @staticmethod
+    def _summarise(record: Spectrum) -> dict[str, Any]:
+        transitions = [_describe(transition, record) for transition in record.transitions]
+        return {
+            "window_ry": [edge * HARTREE_IN_RY for edge in record.window],
+            "transitions": transitions,
+            "first_bright": next(
+                (line for line in transitions if line["oscillator_strength"] > BRIGHT), None
+            ),
+            "static_polarisability_bohr3": float(record.static_polarisability.trace() / 3),
+            "static_polarisability_tensor_bohr3": record.static_polarisability.tolist(),
+            "converged": record.converged,
+            "change": record.change,
+            "iteration": record.iteration,
+            "frequency_evaluations": record.frequency_evaluations,
+            "kernel_applications": record.kernel_applications,
+        }
+
+
+def _describe(transition: Transition, spectrum: Spectrum) -> dict[str, Any]:
+    pairs = [{"pair": pair_name(p.below_homo, p.above_lumo), "weight": p.weight} for p in transition.pairs]
+    return {
+        "energy_ev": transition.energy * HARTREE_IN_EV,
+        "energy_ry": transition.energy * HARTREE_IN_RY,
+        "wavelength_nm": PHOTON_NM_HARTREE / transition.energy,
+        "wavenumber_per_cm": transition.energy * HARTREE_IN_INVERSE_CM,
+        "oscillator_strength": transition.strength,
+        "by_axis": transition.by_axis.tolist(),
+        "transition_dipole_debye": (transition.dipole * E_BOHR_IN_DEBYE).tolist(),
+        "leading_pair": pairs[0]["pair"],
+        "pairs": pairs,
+        "degeneracy": transition.degeneracy,
+        "energy_error_ev": transition.energy_error * HARTREE_IN_EV,
+        "oscillator_strength_error": transition.strength_error,
+        "above_ionisation_threshold": transition.energy > spectrum.ionisation_threshold,
+    }

@@ -1,0 +1,18 @@
+"""The task of a ground state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
+from aiida_molsiesta.core.groundstate.system import GroundState, System
+
+
+@dataclass(frozen=True)
+class Task:
+    system: System
+    settings: ScfSettings
+    guess: GroundState | None
+
+
+def run(task: Task, report: Callable[[str], None]) -> GroundState:
+    return solve_ground_state(task.system, task.settings, task.guess, report=report)

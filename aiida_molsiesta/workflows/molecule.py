@@ -1,0 +1,201 @@
+"""The main job: a molecule in; its ground state, ESP charges and absorption lines out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, if_
+from aiida_pseudo.data.pseudo import PsfData
+
+from aiida_molsiesta.calculations._engine import settings_port, validator
+from aiida_molsiesta.calculations.density import sample_density
+from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, system_from
+from aiida_molsiesta.calculations.structure import structure_geometry
+from aiida_molsiesta.core.atom.basis import BasisSettings
+from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS
+from aiida_molsiesta.core.electrostatics.esp import required_reach
+from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.data.electrostatics import ChargesData
+from aiida_molsiesta.data.species import SpeciesData
+from aiida_molsiesta.data.spectrum import TransitionsData
+from aiida_molsiesta.workflows._children import failure_reason
+from aiida_molsiesta.workflows.charges import fit_charges
+from aiida_molsiesta.workflows.ground_state import GroundStateWorkChain
+from aiida_molsiesta.workflows.local_code import local_code
+from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, fill, merged, protocol_inputs
+from aiida_molsiesta.workflows.species import default_pseudo_node, species_node
+from aiida_molsiesta.workflows.spectrum import SpectrumWorkChain
+from aiida_molsiesta.workflows.structures import stored_charge
+
+_MOLECULE_PORTS = ("structure", "charge", "xc")
+
+
+def _check_inputs(inputs: Mapping[str, Any]) -> None:
+    if "structure" not in inputs:
+        return
+    structure = inputs["structure"]
+    given = {*inputs.get("pseudos", ()), *inputs.get("species", ())}
+    for kind in structure.kinds:
+        if kind.name not in given and kind.symbol not in DEFAULT_ELEMENTS:
+            raise InputError(
+                f"There is no built-in pseudopotential for {kind.symbol}. "
+                "Give one with --pseudo-dir or --species-dir, or on the port 'pseudos'."
+            )
+    if "charge_fit" in inputs:
+        required_reach(inputs["charge_fit"].get_dict(), structure_geometry(structure).symbols)
+
+
+class MoleculeWorkChain(WorkChain):
+    """The ground state, ESP charges and absorption lines of an isolated, closed-shell molecule."""
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        super().define(spec)
+        spec.expose_inputs(GroundStateCalculation, include=_MOLECULE_PORTS)
+        spec.input_namespace(
+            "pseudos",
+            valid_type=PsfData,
+            dynamic=True,
+            required=False,
+            help="By kind name. A kind with neither this nor a species gets the built-in pseudopotential.",
+        )
+        spec.input_namespace(
+            "species",
+            valid_type=SpeciesData,
+            dynamic=True,
+            required=False,
+            help="By kind name, in place of a pseudopotential and the basis.",
+        )
+        spec.input(
+            "basis", **settings_port(BasisSettings, "The basis that is made from each pseudopotential.")
+        )
+        spec.expose_inputs(
+            GroundStateWorkChain,
+            "ground_state",
+            exclude=[f"scf.{port}" for port in (*_MOLECULE_PORTS, "species")],
+        )
+        spec.input(
+            "charge_fit",
+            valid_type=orm.Dict,
+            required=False,
+            help="The parameters of the ESP fit. Without it there are no charges.",
+        )
+        spec.expose_inputs(
+            SpectrumWorkChain,
+            "spectrum",
+            exclude=["ground_state"],
+            namespace_options={
+                "required": False,
+                "populate_defaults": False,
+                "help": "Without it there is no spectrum.",
+            },
+        )
+        spec.inputs.validator = validator(_check_inputs)
+        spec.expose_outputs(GroundStateWorkChain)
+        spec.output("charges", valid_type=ChargesData, required=False)
+        spec.output("transitions", valid_type=TransitionsData, required=False)
+        spec.outline(
+            cls.prepare_species,
+            cls.run_ground_state,
+            cls.inspect_ground_state,
+            if_(cls.should_fit_charges)(cls.fit_charges),
+            if_(cls.should_run_spectrum)(cls.run_spectrum, cls.inspect_spectrum),
+        )
+        spec.exit_code(300, "ERROR_INVALID_INPUT", "{reason}")
+        spec.exit_code(410, "ERROR_GROUND_STATE_FAILED", "{reason}")
+        spec.exit_code(420, "ERROR_CHARGES_FAILED", "{reason}")
+        spec.exit_code(430, "ERROR_SPECTRUM_FAILED", "{reason}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        structure: orm.StructureData,
+        protocol: str = DEFAULT_PROTOCOL,
+        *,
+        code: orm.AbstractCode | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """A builder that is ready to run.
+
+        :param protocol: `fast`, `balanced`, `precise` or `paper`.
+        :param code: A Python with this package. The default is this one, on this machine.
+        :param overrides: Inputs that differ from the protocol's, shaped like the ports. None removes one.
+        :param options: `metadata.options` for every job, such as resources and wall time.
+        """
+        inputs = protocol_inputs(protocol)
+        job = {"code": code or local_code(), "metadata": {"options": dict(options or {})}}
+        defaults = {
+            "structure": structure,
+            "charge": stored_charge(structure),
+            "ground_state": {"scf": job},
+            "spectrum": {"response": job},
+            "metadata": {"label": structure.label},
+        }
+        builder = cls.get_builder()
+        fill(builder, cls.spec().inputs, merged(merged(inputs, defaults), overrides or {}))
+        _check_inputs(builder)
+        return builder
+
+    def prepare_species(self) -> ExitCode | None:
+        species, pseudos = dict(self.inputs.get("species", {})), self.inputs.get("pseudos", {})
+        try:
+            for kind in self.inputs.structure.kinds:
+                if kind.name not in species:
+                    pseudo = pseudos.get(kind.name) or default_pseudo_node(kind.symbol, self.inputs.xc.value)
+                    species[kind.name] = species_node(pseudo, self.inputs.basis.get_dict())
+            self.ctx.species = {name: species[name] for name in self.inputs.structure.get_kind_names()}
+            system = system_from(self._molecule())
+        except MolsiestaError as error:
+            return self.exit_codes.ERROR_INVALID_INPUT.format(reason=error)
+        self.report(
+            f"Ground state: {system.electron_count} valence electrons in {system.orbital_count} orbitals."
+        )
+        return None
+
+    def run_ground_state(self) -> ToContext:
+        inputs = self.exposed_inputs(GroundStateWorkChain, "ground_state")
+        inputs["scf"] = {**inputs["scf"], **self._molecule()}
+        inputs["metadata"] = {**inputs.get("metadata", {}), "call_link_label": "ground_state"}
+        return ToContext(ground_state_run=self.submit(GroundStateWorkChain, **inputs))
+
+    def inspect_ground_state(self) -> ExitCode | None:
+        run = self.ctx.ground_state_run
+        if not run.is_finished_ok:
+            return self.exit_codes.ERROR_GROUND_STATE_FAILED.format(reason=failure_reason(run))
+        self.ctx.ground_state = run.outputs.ground_state
+        self.out("ground_state", self.ctx.ground_state)
+        return None
+
+    def should_fit_charges(self) -> bool:
+        return "charge_fit" in self.inputs
+
+    def fit_charges(self) -> ExitCode | None:
+        self.report("ESP charges.")
+        try:
+            density = sample_density(self.ctx.ground_state, self.inputs.charge_fit)
+            self.out("charges", fit_charges(density, self.inputs.charge_fit))
+        except MolsiestaError as error:
+            return self.exit_codes.ERROR_CHARGES_FAILED.format(reason=error)
+        return None
+
+    def should_run_spectrum(self) -> bool:
+        return "spectrum" in self.inputs
+
+    def run_spectrum(self) -> ToContext:
+        self.report("Spectrum.")
+        inputs = self.exposed_inputs(SpectrumWorkChain, "spectrum")
+        inputs["metadata"] = {**inputs.get("metadata", {}), "call_link_label": "spectrum"}
+        return ToContext(
+            spectrum_run=self.submit(SpectrumWorkChain, ground_state=self.ctx.ground_state, **inputs)
+        )
+
+    def inspect_spectrum(self) -> ExitCode | None:
+        run = self.ctx.spectrum_run
+        if not run.is_finished_ok:
+            return self.exit_codes.ERROR_SPECTRUM_FAILED.format(reason=failure_reason(run))
+        self.out("transitions", run.outputs.transitions)
+        return None
+
+    def _molecule(self) -> dict[str, Any]:
+        return {**{port: self.inputs[port] for port in _MOLECULE_PORTS}, "species": self.ctx.species}

@@ -1,0 +1,50 @@
+"""Protocols: named sets of inputs, which overrides of the same shape may change."""
+
+import copy
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import yaml
+from aiida.engine import PortNamespace
+
+from aiida_molsiesta.core.errors import InputError
+
+DEFAULT_PROTOCOL = "balanced"
+
+
+def protocol_inputs(name: str) -> dict[str, Any]:
+    protocols = yaml.safe_load(files(__package__).joinpath("protocols.yaml").read_text(encoding="utf-8"))
+    if name not in protocols:
+        raise InputError(f"{name!r} is not a protocol. Choose one of: {', '.join(protocols)}.")
+    return protocols[name]
+
+
+def merged(inputs: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Dictionaries are merged key by key, and None removes a key."""
+    result = copy.copy(dict(inputs))
+    for key, value in overrides.items():
+        if value is None:
+            result.pop(key, None)
+        elif isinstance(value, dict):
+            result[key] = merged(result[key] if isinstance(result.get(key), dict) else {}, value)
+        else:
+            result[key] = value
+    return result
+
+
+def fill(builder: Any, ports: PortNamespace, inputs: Mapping[str, Any], path: str = "") -> None:
+    """Sets the inputs on a builder, and refuses by name a key that is no port or a value that will not do."""
+    for key, value in inputs.items():
+        if key not in ports and not ports.dynamic:
+            raise InputError(
+                f"'{path}{key}' is not an input. The inputs there are: {', '.join(sorted(ports))}."
+            )
+        if isinstance(ports.get(key), PortNamespace) and isinstance(value, Mapping):
+            fill(builder[key], ports[key], value, f"{path}{key}.")
+            continue
+        try:
+            builder[key] = value
+        except (ValueError, TypeError) as error:
+            reason = str(error).removeprefix("invalid attribute value ")
+            raise InputError(reason if key == "structure" else f"{path}{key}: {reason}") from None
