@@ -1,0 +1,36 @@
+"""Small molecules and their ground states, made once per test session from our own pseudopotentials."""
+
+from functools import cache
+
+import numpy as np
+
+from aiida_molsiesta.core.atom.basis import BasisSettings
+from aiida_molsiesta.core.atom.defaults import default_pseudo
+from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
+from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.units import BOHR_IN_ANG
+
+WATER = (("O", "H", "H"), ((0, 0, 0), (0.7749, 0.585, 0), (-0.7749, 0.585, 0)))
+# No symmetry, so that no error cancels.
+BENT_FORMALDEHYDE = (
+    ("C", "O", "H", "H"),
+    ((0, 0.02, 0.1), (-1.2, 0.1, 0), (0.6, 0.9, -0.1), (0.55, -0.98, 0)),
+)
+
+
+@cache
+def species(symbol, xc="lda", **pseudo_parameters):
+    return make_species(default_pseudo(symbol, xc, **pseudo_parameters), BasisSettings())
+
+
+def system_of(symbols, positions_ang, charge=0, xc="lda", species_of=species):
+    elements = list(dict.fromkeys(symbols))
+    kinds = tuple(map(elements.index, symbols))
+    positions = np.array(positions_ang, float) / BOHR_IN_ANG
+    return System(tuple(species_of(element, xc) for element in elements), kinds, positions, charge, xc)
+
+
+@cache
+def ground_state(molecule, charge=0, xc="lda", mesh_cutoff_ry=120):
+    return solve_ground_state(system_of(*molecule, charge, xc), ScfSettings(mesh_cutoff_ry=mesh_cutoff_ry))
