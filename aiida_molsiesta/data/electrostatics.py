@@ -1,19 +1,39 @@
 """The node types of the charge fit."""
 
-from typing import Any
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.density import Atoms, BoundaryValues, Density, Potential
 from aiida_molsiesta.core.electrostatics.esp import Charges
+from aiida_molsiesta.core.electrostatics.samples import esp_at
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from aiida_molsiesta.data._record import RecordData
+from aiida_molsiesta.formats.grids import read_density, read_periodic_potential
 
 
 class DensityData(RecordData[Density]):
     """An electron density on a mesh, with its atoms."""
 
     _record_type = Density
+
+    @classmethod
+    def from_file(
+        cls,
+        path: Path | str,
+        charge: int | None = None,
+        fit_parameters: Mapping[str, Any] | None = None,
+        valences: Mapping[str, float] | None = None,
+    ) -> Self:
+        """From a cube file or a SIESTA grid. The box is enlarged to hold the points of `fit_parameters`."""
+        node = cls._wrap(read_density(Path(path), charge, fit_parameters, valences))
+        node.label = _label(path)
+        return node
 
     @staticmethod
     def _summarise(record: Density) -> dict[str, Any]:
@@ -39,6 +59,19 @@ class PotentialData(RecordData[Potential]):
     """An electrostatic potential on a mesh, open or periodic, with its atoms."""
 
     _record_type = Potential
+
+    @classmethod
+    def from_file(cls, path: Path | str, charge: int | None = None) -> Self:
+        """From the `.VH` or `ElectrostaticPotential.grid.nc` of a periodic SIESTA run."""
+        node = cls._wrap(read_periodic_potential(Path(path), charge))
+        node.label = _label(path)
+        return node
+
+    def get_volts(self, positions_ang: ArrayLike) -> Array:
+        """The potential of nuclei and electrons at (n, 3) positions, 1.4 Å or more from the nuclei."""
+        potential = self._unwrap()
+        points = potential.mesh.to_local(np.reshape(positions_ang, (-1, 3)) / BOHR_IN_ANG)
+        return HARTREE_IN_EV * esp_at(potential, points)
 
     @staticmethod
     def _summarise(record: Potential) -> dict[str, Any]:
@@ -67,6 +100,11 @@ class ChargesData(RecordData[Charges]):
             "dipole_debye": _debye(record.true_dipole),
             "notes": list(record.notes),
         }
+
+
+def _label(path: Path | str) -> str:
+    # A file's name need not be valid Unicode, as a database's text must.
+    return Path(path).name.encode(errors="replace").decode()
 
 
 def _mesh(mesh: Mesh) -> dict[str, Any]:

@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 from aiida import orm
 
 from aiida_molsiesta.calculations.electrostatics import boundary_conditions, fit_esp_charges, solve_poisson
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.data.electrostatics import DensityData
+from aiida_molsiesta.formats.cube import write_cube
 from aiida_molsiesta.workflows.charges import fit_charges
 from tests.electrostatic_models import water
 
@@ -37,6 +39,19 @@ def test_a_guess_and_other_settings_give_the_same_potential():
     assert abs(second._unwrap().values - first._unwrap().values).max() < 1e-5
     with pytest.raises(InputError, match="'settings' is taken for a conformer"):
         fit_esp_charges(second, settings=orm.Dict())
+
+
+def test_from_a_file_to_volts(tmp_path):
+    grid, points = water().grid(), np.array([[0.0, -3.5, 1.0], [4.0, 3.0, -2.0]])
+    write_cube(tmp_path / "water.cube", grid.mesh, grid.values, grid.symbols, grid.positions)
+    density = DensityData.from_file(str(tmp_path / "water.cube"))
+    potential = solve_poisson(density, boundary_conditions(density))
+    assert density.label == "water.cube"
+    assert potential.get_volts(points * 0.52917721) == pytest.approx(
+        27.211386 * water().esp(points), abs=1e-3
+    )
+    with pytest.raises(InputError, match="inside its box"):
+        potential.get_volts([0, 0, 30])
 
 
 def test_an_unknown_key_is_refused():

@@ -70,20 +70,13 @@ def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, *
     may be repeated.
     """
     from aiida_molsiesta.formats.charge_files import charge_writer
-    from aiida_molsiesta.formats.grids import read_density, read_periodic_potential
 
-    fit, boundary, poisson = _parameters(options)
+    parameters = _parameters(options)
     for output in outputs:
         charge_writer(output)
         if not output.parent.is_dir():
             raise InputError(f"{output}: the folder {output.parent} does not exist.")
-    if options["periodic"]:
-        records: list[Any] = [read_periodic_potential(file, options["charge"]) for file in files]
-    else:
-        valences = _by_element(options["valence"], "--valence")
-        records = [read_density(file, options["charge"], fit, valences) for file in files]
-
-    node = _fit(files, records, fit, boundary, poisson)
+    node = _fit(files, options, parameters)
     result = {"uuid": node.uuid, **node.get_dict()}
     del result["format_version"]
     for note in result["notes"]:
@@ -139,21 +132,23 @@ def _parameters(options: dict[str, Any]) -> tuple[dict[str, Any], ...]:
     return fit, boundary, poisson
 
 
-def _fit(files: tuple[Path, ...], records: list[Any], *parameters: dict[str, Any]) -> Any:
+def _fit(files: tuple[Path, ...], options: dict[str, Any], parameters: tuple[dict[str, Any], ...]) -> Any:
     import logging
 
     from aiida import orm
 
     from aiida_molsiesta.cli.profile import open_profile
-    from aiida_molsiesta.core.electrostatics.density import Density
     from aiida_molsiesta.data.electrostatics import DensityData, PotentialData
     from aiida_molsiesta.workflows.charges import fit_charges
 
+    charge, valences = options["charge"], _by_element(options["valence"], "--valence")
     open_profile()
-    nodes: list[Any] = []
-    for file, record in zip(files, records, strict=True):
-        nodes.append((DensityData if isinstance(record, Density) else PotentialData)._wrap(record))
-        nodes[-1].label = file.name.encode(errors="replace").decode()[:255]
+    nodes: list[DensityData | PotentialData] = [
+        PotentialData.from_file(file, charge)
+        if options["periodic"]
+        else DensityData.from_file(file, charge, parameters[0], valences)
+        for file in files
+    ]
     fit, boundary, poisson = (orm.Dict(values) if values else None for values in parameters)
     # AiiDA would log a refused input as a traceback. The node keeps it, and the user gets the message.
     logging.disable(logging.ERROR)

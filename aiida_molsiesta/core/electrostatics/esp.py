@@ -17,7 +17,7 @@ from aiida_molsiesta.core.electrostatics.constraints import (
     user_constraints,
 )
 from aiida_molsiesta.core.electrostatics.density import Atoms, Potential
-from aiida_molsiesta.core.electrostatics.least_squares import best_charges, sensitivities
+from aiida_molsiesta.core.electrostatics.least_squares import best_charges, determinacy
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.electrostatics.points import reach
 from aiida_molsiesta.core.electrostatics.samples import sample
@@ -88,11 +88,18 @@ def fit(potentials: Sequence[Potential], settings: FitSettings) -> Charges:
         values = best_charges(factor, constraints, _RESTRAINTS[0] * heavy if settings.resp_stages else None)
 
     error = float(np.linalg.norm(factor @ np.append(values, -1)))
+    moves, dropped = determinacy(factor, constraints)
+    notes = [note for potential in potentials for note in potential.notes]
+    if dropped and not settings.resp_stages:
+        notes.append(
+            f"The points cannot resolve {dropped} combination{'s' * (dropped > 1)} of charges, which the SVD "
+            "left out. Use points that are closer in, or RESP."
+        )
     return Charges(
         symbols=atoms.symbols,
         positions=atoms.positions,
         values=values,
-        uncertainties=_POTENTIAL_NOISE * np.sqrt(point_count) * sensitivities(factor, constraints),
+        uncertainties=_POTENTIAL_NOISE * np.sqrt(point_count) * moves,
         scheme=settings.scheme,
         point_count=point_count,
         conformer_count=len(samples),
@@ -100,7 +107,7 @@ def fit(potentials: Sequence[Potential], settings: FitSettings) -> Charges:
         relative_rms_error=error / (float(np.linalg.norm(factor[:, -1])) or 1.0),
         fitted_dipole=values @ (atoms.positions - atoms.centre),
         true_dipole=potentials[0].dipole,
-        notes=tuple(dict.fromkeys(note for potential in potentials for note in potential.notes)),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 

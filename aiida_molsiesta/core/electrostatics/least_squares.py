@@ -25,8 +25,7 @@ def best_charges(factor: Array, constraints: Sequence[Constraint], restraints: A
     """`factor` is R, and `restraints` holds each atom's a."""
     start, free = feasible_charges(constraints)
     design, target = factor[:, :-1] @ free, factor[:, -1] - factor[:, :-1] @ start
-    # Against the total charge's singular value, since that is the largest in the paper's matrix.
-    smallest = _SINGULAR_CUTOFF * np.linalg.norm(factor[:, :-1], 2)
+    smallest = _smallest_kept(factor)
     charges = start + free @ _truncated_solution(design, target, smallest)
     if restraints is None:
         return charges
@@ -41,11 +40,20 @@ def best_charges(factor: Array, constraints: Sequence[Constraint], restraints: A
     raise MolsiestaError("The RESP iteration did not converge. Fit without restraints, or on other points.")
 
 
-def sensitivities(factor: Array, constraints: Sequence[Constraint]) -> Array:
-    """How far each charge can move, the others following, while the sum of squares grows by 1."""
+def determinacy(factor: Array, constraints: Sequence[Constraint]) -> tuple[Array, int]:
+    """How far each charge can move, the others following, while the sum of squares grows by 1;
+
+    and how many combinations of charges the SVD drops.
+    """
     free = feasible_charges(constraints)[1]
     _, singular, directions = np.linalg.svd(factor[:, :-1] @ free, full_matrices=False)
-    return np.linalg.norm(free @ directions.T / np.maximum(singular, 1e-12), axis=1)
+    moves = np.linalg.norm(free @ directions.T / np.maximum(singular, 1e-12), axis=1)
+    return moves, int((singular <= _smallest_kept(factor)).sum())
+
+
+def _smallest_kept(factor: Array) -> float:
+    """Against the total charge's singular value, since that is the largest in the paper's matrix."""
+    return float(_SINGULAR_CUTOFF * np.linalg.norm(factor[:, :-1], 2))
 
 
 def _truncated_solution(design: Array, target: Array, smallest: float) -> Array:

@@ -12,13 +12,16 @@ from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.elements import atomic_number
 from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.units import BOHR_IN_ANG
 
 _RADII_ANG = {
     "merz_kollman": {"H": 1.2, "C": 1.5, "N": 1.5, "O": 1.4, "F": 1.35, "P": 1.8, "S": 1.75, "Cl": 1.7},
     "chelpg": {"H": 1.45, "C": 1.5, "N": 1.7, "O": 1.7, "F": 1.7},
 }
+# The shell has a mesh of its own. With steps longer than its skin, as the stored potential has, whole planes
+# of points fall in or out, and a flat molecule's charges move by up to 0.05 e.
+_SHELL_STEP = 0.1 / BOHR_IN_ANG
+_PAPER_SHELL_CUBES = (2.9**3 - 2.8**3) / BOHR_IN_ANG**3
 _LAYERS = (1.4, 1.6, 1.8, 2.0)
 _POINTS_PER_BOHR2 = BOHR_IN_ANG**2
 _CHELPG_STEP = 0.3 / BOHR_IN_ANG
@@ -33,13 +36,15 @@ def reach(settings: FitSettings, symbols: Sequence[str]) -> float:
     return _CHELPG_REACH if settings.scheme == "chelpg" else float(_LAYERS[-1] * radii.max())
 
 
-def fit_points(settings: FitSettings, mesh: Mesh, symbols: Sequence[str], nuclei: Array) -> Array:
+def fit_points(settings: FitSettings, symbols: Sequence[str], nuclei: Array) -> Array:
     if settings.scheme == "shell":
         inner, outer = np.array(settings.shell_ang) / BOHR_IN_ANG
-        return _grid_points(nuclei, np.zeros(3), mesh.steps, np.full(len(nuclei), inner), outer)
+        # A larger shell than the paper's needs no more points than that.
+        growth = max(1.0, (outer**3 - inner**3) / _PAPER_SHELL_CUBES) ** (1 / 3)
+        return _grid_points(nuclei, growth * _SHELL_STEP, np.full(len(nuclei), inner), outer)
     radii = _radii(settings, symbols)
     if settings.scheme == "chelpg":
-        return _grid_points(nuclei, nuclei.mean(axis=0), np.full(3, _CHELPG_STEP), radii, _CHELPG_REACH)
+        return _grid_points(nuclei, _CHELPG_STEP, radii, _CHELPG_REACH)
     return np.concatenate([_surface_points(nuclei, scale * radii) for scale in _LAYERS])
 
 
@@ -69,23 +74,22 @@ def _radii(settings: FitSettings, symbols: Sequence[str]) -> Array:
     return np.array([table[symbol] for symbol in symbols]) / BOHR_IN_ANG
 
 
-def _grid_points(nuclei: Array, anchor: Array, steps: Array, inner: Array, outer: float) -> Array:
-    """The points of a grid through `anchor` that are outside all inner spheres and inside an outer one."""
-    radius = max(outer, inner.max())
-    first = np.floor((nuclei - radius - anchor) / steps).astype(int)
-    width = np.ceil(2 * radius / steps).astype(int) + 2
+def _grid_points(nuclei: Array, step: float, inner: Array, outer: float) -> Array:
+    """The points of a cubic mesh that are outside all inner spheres and inside an outer one."""
+    anchor, radius = nuclei.mean(axis=0), max(outer, inner.max())
+    first = np.floor((nuclei - radius - anchor) / step).astype(int)
+    width = int(2 * radius / step) + 3
     corner = first.min(axis=0)
     near = np.zeros(first.max(axis=0) - corner + width, bool)
     too_near = np.zeros_like(near)
     for nucleus, start, closest in zip(nuclei, first, inner, strict=True):
-        offsets = anchor + start * steps - nucleus
-        x, y, z = np.ix_(*(offsets[axis] + steps[axis] * np.arange(width[axis]) for axis in range(3)))
+        x, y, z = np.ix_(*(anchor - nucleus)[:, None] + step * (start[:, None] + np.arange(width)))
         squares = x * x + y * y + z * z
         box = tuple(map(slice, start - corner, start - corner + width))
         # The margins keep rounding from choosing between points that are equal by symmetry.
         near[box] |= squares <= outer**2 + 1e-9
         too_near[box] |= squares < closest**2 - 1e-9
-    return anchor + (np.argwhere(near & ~too_near) + corner) * steps
+    return anchor + (np.argwhere(near & ~too_near) + corner) * step
 
 
 def _surface_points(nuclei: Array, radii: Array) -> Array:

@@ -12,6 +12,7 @@ from aiida_molsiesta.core.electrostatics.ewald import ewald_potentials
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.electrostatics.transfer import interpolate
 from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.units import BOHR_IN_ANG
 
 _POINTS_AT_ONCE = 4096
@@ -30,8 +31,6 @@ def sample(potential: Potential, settings: FitSettings) -> Samples:
     mesh, atoms = potential.mesh, potential.atoms
     points, nuclei = _points(potential, settings), mesh.to_local(atoms.positions)
     cell = np.array(mesh.shape) * mesh.steps
-    # Cubic interpolation reaches one point down and two up.
-    values = np.pad(potential.values, (1, 3), "wrap") if potential.periodic else potential.values
     offsets = int(potential.periodic)
     factor = np.zeros((offsets + len(nuclei) + 1,) * 2)
     for chunk in np.array_split(points, -(-len(points) // _POINTS_AT_ONCE)):
@@ -39,23 +38,36 @@ def sample(potential: Potential, settings: FitSettings) -> Samples:
         if potential.periodic:
             rows[:, 0] = 1
             rows[:, 1 + atoms.real] = ewald_potentials(chunk, nuclei[atoms.real], cell)
-            rows[:, -1] = -interpolate(values, 1 + chunk % cell / mesh.steps)
         else:
-            distances = cdist(chunk, nuclei)
-            rows[:, atoms.real] = 1 / distances[:, atoms.real]
-            rows[:, -1] = atoms.potential(distances) - interpolate(values, chunk / mesh.steps)
+            rows[:, atoms.real] = 1 / cdist(chunk, nuclei[atoms.real])
+        rows[:, -1] = esp_at(potential, chunk)
         factor = np.asarray(np.linalg.qr(np.concatenate([factor, rows]), mode="r"))
     return Samples(factor[offsets:, offsets:], len(points))
+
+
+def esp_at(potential: Potential, points: Array) -> Array:
+    """U, outside the atoms' cores, at (n, 3) lengths along the mesh's axes."""
+    mesh, atoms = potential.mesh, potential.atoms
+    if not potential.periodic and not _is_in_box(mesh, points):
+        raise InputError("The potential is only known inside its box, and some points lie outside.")
+    electrons = interpolate(potential.values, points / mesh.steps, potential.periodic)
+    if potential.periodic:
+        return -electrons
+    return atoms.potential(cdist(points, mesh.to_local(atoms.positions))) - electrons
+
+
+def _is_in_box(mesh: Mesh, points: Array) -> bool:
+    return bool(((points > -1e-6) & (points < (np.array(mesh.shape) - 1) * mesh.steps + 1e-6)).all())
 
 
 def _points(potential: Potential, settings: FitSettings) -> Array:
     mesh, atoms = potential.mesh, potential.atoms
     symbols, nuclei = [atoms.symbols[atom] for atom in atoms.real], mesh.to_local(atoms.positions[atoms.real])
-    points = schemes.fit_points(settings, mesh, symbols, nuclei)
+    points = schemes.fit_points(settings, symbols, nuclei)
     lengths = (np.array(mesh.shape) - 1) * mesh.steps
     if potential.periodic:
         points = schemes.outside_images(points, nuclei, lengths + mesh.steps, settings, symbols)
-    elif (points < -1e-6).any() or (points > lengths + 1e-6).any():
+    elif not _is_in_box(mesh, points):
         room = min(nuclei.min(), (lengths - nuclei).min())
         raise InputError(
             f"The box is too small for the fit points: they reach "

@@ -9,20 +9,22 @@ from scipy import sparse
 from aiida_molsiesta.core.arrays import Array
 
 
-def lagrange_weights(coordinates: Array, count: int) -> tuple[Array, Array]:
+def lagrange_weights(coordinates: Array, count: int, periodic: bool = False) -> tuple[Array, Array]:
     """The indices and weights, each (n, 4), of the points nearest to each coordinate, which is in steps."""
     width = min(4, count)
-    first = np.clip(np.floor(coordinates).astype(int) - 1, 0, count - width)
+    first = np.floor(coordinates).astype(int) - 1
+    if not periodic:
+        first = first.clip(0, count - width)
     weights = np.ones((len(coordinates), width))
     for node in range(width):
         for other in set(range(width)) - {node}:
             weights[:, node] *= (coordinates - first - other) / (node - other)
-    return first[:, None] + np.arange(width), weights
+    return (first[:, None] + np.arange(width)) % count, weights
 
 
-def interpolate(values: Array, coordinates: Array) -> Array:
+def interpolate(values: Array, coordinates: Array, periodic: bool) -> Array:
     """`values` at (n, 3) coordinates, in steps."""
-    (i, u), (j, v), (k, w) = map(lagrange_weights, coordinates.T, values.shape)
+    (i, u), (j, v), (k, w) = map(lagrange_weights, coordinates.T, values.shape, [periodic] * 3)
     result = np.zeros(len(coordinates))
     for a, b in np.ndindex(i.shape[1], j.shape[1]):
         result += u[:, a] * v[:, b] * (values[i[:, a, None], j[:, b, None], k] * w).sum(axis=1)

@@ -55,7 +55,8 @@ def test_point_charges_are_found_again(scheme, exact):
 
 
 def test_the_fit_and_its_error_equal_the_papers_equations(conformers):
-    model, mesh = ethanol(), conformers[0].mesh
+    model, step = ethanol(), 0.1 / BOHR_IN_ANG
+    mesh = Mesh((121, 91, 81), np.full(3, step), model.positions.mean(axis=0) - step * np.array([60, 45, 40]))
     points = all_points(mesh).reshape(-1, 3)
     points = points[abs(cdist(points, model.positions).min(axis=1) * BOHR_IN_ANG - 2.85) <= 0.05]
     design, target = 1 / cdist(points, model.positions), model.esp(points)
@@ -72,9 +73,9 @@ def test_the_fit_and_its_error_equal_the_papers_equations(conformers):
 def test_the_points_keep_their_distances():
     model = ethanol()
     settings = FitSettings(points="merz_kollman", radii_ang={"C": 2.0, "O": 2.0, "H": 2.0})
-    nearest = cdist(fit_points(settings, None, model.symbols, model.positions), model.positions).min(axis=1)
+    nearest = cdist(fit_points(settings, model.symbols, model.positions), model.positions).min(axis=1)
     assert np.unique((nearest * BOHR_IN_ANG).round(6)) == pytest.approx([2.8, 3.2, 3.6, 4.0])
-    grid = fit_points(FitSettings(points="chelpg"), None, ["O"], np.zeros((1, 3))) * BOHR_IN_ANG
+    grid = fit_points(FitSettings(points="chelpg"), ["O"], np.zeros((1, 3))) * BOHR_IN_ANG
     assert len(grid) * 0.3**3 == pytest.approx(4 / 3 * np.pi * (2.8**3 - 1.7**3), rel=0.02)
 
 
@@ -159,6 +160,19 @@ def test_a_buried_atom_is_poorly_determined():
     assert 0 in result.poorly_determined and max(result.poorly_determined) < 5
     neighbours = topology.bonded_neighbours(neopentane.symbols, positions)
     assert topology.equivalent_groups(neopentane.symbols, neighbours) == [[1, 2, 3, 4], list(range(5, 17))]
+
+
+def test_a_singular_fit_is_truncated_and_keeps_its_total_charge():
+    model = water()
+    twins = Model(
+        ("O", "H", "H", "H"),
+        np.vstack([model.positions, model.positions[2] + 1e-6]),
+        np.array([-0.7, 0.3, 0.9, 0.5]),
+    )
+    result = fit([solved(twins.density())], FitSettings())
+    assert result.values == pytest.approx([-0.7, 0.3, 0.7, 0.7], abs=1e-4)
+    assert result.values.sum() == pytest.approx(1, abs=1e-12)
+    assert result.poorly_determined == [2, 3] and "cannot resolve 1 combination" in result.notes[0]
 
 
 def test_equivalence_looks_along_the_whole_chain():

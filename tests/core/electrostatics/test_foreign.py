@@ -142,7 +142,7 @@ def all_electron_grid(field, step, margin, offset):
 def test_all_electron_densities_give_pyscfs_charges(name):
     field = hartree_fock(*MOLECULES[name])
     molecule, positions = field.mol, field.mol.atom_coords()
-    points = fit_points(FitSettings(points="merz_kollman"), None, molecule.elements, positions)
+    points = fit_points(FitSettings(points="merz_kollman"), molecule.elements, positions)
     design = 1 / cdist(points, positions)
     electrons = np.einsum("pij,ij->p", molecule.intor("int1e_grids", grids=points), field.make_rdm1())
     bordered = np.pad(design.T @ design, (0, 1), constant_values=1)
