@@ -27,12 +27,14 @@ def job_builder(molecule: LoadedMolecule, options: JobOptions) -> ProcessBuilder
         overrides["pseudos"] = pseudos_from_folder(options.pseudo_dir, symbols, options.xc)
     if options.species_dir:
         overrides["species"] = species_from_folder(options.species_dir, symbols, options.xc)
+    if options.fixed_atoms:
+        overrides["relax"] = {"optimiser": {"fixed_atoms": list(options.fixed_atoms)}}
     overrides["spectrum"] = (
         None if options.no_spectrum else spectrum_inputs(options.strategy, options.window_ry)
     )
     code = local_code(say) if options.code is None else _load_code(options.code)
     return MoleculeWorkChain.get_builder_from_protocol(
-        molecule.structure, options.protocol, code=code, overrides=overrides
+        molecule.structure, options.protocol, relax=options.relax, code=code, overrides=overrides
     )
 
 

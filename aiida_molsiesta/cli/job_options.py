@@ -26,6 +26,8 @@ class JobOptions:
     protocol: str
     xc: str
     charge: int | None
+    relax: bool
+    fixed_atoms: tuple[int, ...]
     window_ry: tuple[float, float] | None
     no_spectrum: bool
     dark: bool
@@ -43,6 +45,8 @@ class JobOptions:
             raise InputError("Give --pseudo-dir or --species-dir, not both.")
         if self.no_spectrum and (self.window_ry or self.cubes or self.strategy != "default"):
             raise InputError("--window, --strategy and --cubes have no use with --no-spectrum.")
+        if self.fixed_atoms and not self.relax:
+            raise InputError("--fix has no use without --relax.")
         if self.cubes and not self.out:
             raise InputError("--cubes needs a folder: give --out too.")
         if self.submit and self.out:
@@ -66,6 +70,17 @@ def parse_window(text: str) -> tuple[float, float]:
     return low, high
 
 
+def parse_atoms(text: str) -> tuple[int, ...]:
+    """Atom numbers, from `1,4,7-9`."""
+    numbers: set[int] = set()
+    for word in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?", word)
+        if match is None or not 1 <= int(match[1]) <= int(match[2] or match[1]):
+            raise InputError(f"The atoms {text!r} should look like 1,4,7-9, counted from 1.")
+        numbers.update(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return tuple(sorted(numbers))
+
+
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _OPTIONS = (
     click.option(
@@ -83,6 +98,15 @@ _OPTIONS = (
         help="The functional.",
     ),
     click.option("--charge", type=int, metavar="Q", help="The total charge.  [default: the input's, or 0]"),
+    click.option("--relax", is_flag=True, help="Relax the geometry first."),
+    click.option(
+        "--fix",
+        "fixed_atoms",
+        metavar="1,4,7-9",
+        multiple=True,
+        callback=lambda _context, _option, texts: parse_atoms(",".join(texts)) if texts else (),
+        help="With --relax, the atoms that stay in place, counted from 1.",
+    ),
     click.option(
         "--window",
         "window_ry",

@@ -8,10 +8,13 @@ from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, if_
 from aiida_pseudo.data.pseudo import PsfData
 
 from aiida_molsiesta.calculations._engine import settings_port, validator
+from aiida_molsiesta.calculations.artefacts import flag_artefacts
 from aiida_molsiesta.calculations.density import sample_density
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, system_from
+from aiida_molsiesta.calculations.relaxation import fixed_atoms_of
 from aiida_molsiesta.calculations.structure import structure_geometry
 from aiida_molsiesta.core.atom.basis import BasisSettings
+from aiida_molsiesta.core.atom.configuration import is_design_atom
 from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS
 from aiida_molsiesta.core.electrostatics.esp import required_reach
 from aiida_molsiesta.core.errors import InputError, MolsiestaError
@@ -23,9 +26,10 @@ from aiida_molsiesta.workflows.charges import fit_charges
 from aiida_molsiesta.workflows.ground_state import GroundStateWorkChain
 from aiida_molsiesta.workflows.local_code import local_code
 from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, fill, merged, protocol_inputs
+from aiida_molsiesta.workflows.relaxation import RelaxWorkChain
 from aiida_molsiesta.workflows.species import default_pseudo_node, species_node
 from aiida_molsiesta.workflows.spectrum import SpectrumWorkChain
-from aiida_molsiesta.workflows.structures import stored_charge
+from aiida_molsiesta.workflows.structures import _labelled, stored_charge
 
 _MOLECULE_PORTS = ("structure", "charge", "xc")
 
@@ -41,6 +45,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
                 f"There is no built-in pseudopotential for {kind.symbol}. "
                 "Give one with --pseudo-dir or --species-dir, or on the port 'pseudos'."
             )
+    fixed_atoms_of(inputs.get("relax", {}).get("optimiser", {}), structure)
     if "charge_fit" in inputs:
         required_reach(inputs["charge_fit"].get_dict(), structure_geometry(structure).symbols)
 
@@ -49,7 +54,7 @@ class MoleculeWorkChain(WorkChain):
     """The ground state, ESP charges and absorption lines of an isolated, closed-shell molecule."""
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         super().define(spec)
         spec.expose_inputs(GroundStateCalculation, include=_MOLECULE_PORTS)
         spec.input_namespace(
@@ -68,6 +73,16 @@ class MoleculeWorkChain(WorkChain):
         )
         spec.input(
             "basis", **settings_port(BasisSettings, "The basis that is made from each pseudopotential.")
+        )
+        spec.expose_inputs(
+            RelaxWorkChain,
+            "relax",
+            exclude=[f"optimiser.{port}" for port in (*_MOLECULE_PORTS, "species")],
+            namespace_options={
+                "required": False,
+                "populate_defaults": False,
+                "help": "With it, the geometry is relaxed before all else.",
+            },
         )
         spec.expose_inputs(
             GroundStateWorkChain,
@@ -92,16 +107,20 @@ class MoleculeWorkChain(WorkChain):
         )
         spec.inputs.validator = validator(_check_inputs)
         spec.expose_outputs(GroundStateWorkChain)
+        spec.output("relaxed_structure", valid_type=orm.StructureData, required=False)
+        spec.output("trajectory", valid_type=orm.TrajectoryData, required=False)
         spec.output("charges", valid_type=ChargesData, required=False)
         spec.output("transitions", valid_type=TransitionsData, required=False)
         spec.outline(
             cls.prepare_species,
+            if_(cls.should_relax)(cls.run_relax, cls.inspect_relax),
             cls.run_ground_state,
             cls.inspect_ground_state,
             if_(cls.should_fit_charges)(cls.fit_charges),
             if_(cls.should_run_spectrum)(cls.run_spectrum, cls.inspect_spectrum),
         )
         spec.exit_code(300, "ERROR_INVALID_INPUT", "{reason}")
+        spec.exit_code(400, "ERROR_RELAX_FAILED", "{reason}")
         spec.exit_code(410, "ERROR_GROUND_STATE_FAILED", "{reason}")
         spec.exit_code(420, "ERROR_CHARGES_FAILED", "{reason}")
         spec.exit_code(430, "ERROR_SPECTRUM_FAILED", "{reason}")
@@ -112,6 +131,7 @@ class MoleculeWorkChain(WorkChain):
         structure: orm.StructureData,
         protocol: str = DEFAULT_PROTOCOL,
         *,
+        relax: bool = False,
         code: orm.AbstractCode | None = None,
         overrides: Mapping[str, Any] | None = None,
         options: Mapping[str, Any] | None = None,
@@ -119,6 +139,7 @@ class MoleculeWorkChain(WorkChain):
         """A builder that is ready to run.
 
         :param protocol: `fast`, `balanced`, `precise` or `paper`.
+        :param relax: Relax the geometry first. Overrides for the namespace `relax` imply it.
         :param code: A Python with this package. The default is this one, on this machine.
         :param overrides: Inputs that differ from the protocol's, shaped like the ports. None removes one.
         :param options: `metadata.options` for every job, such as resources and wall time.
@@ -128,6 +149,7 @@ class MoleculeWorkChain(WorkChain):
         defaults = {
             "structure": structure,
             "charge": stored_charge(structure),
+            "relax": {"optimiser": job} if relax or "relax" in (overrides or {}) else None,
             "ground_state": {"scf": job},
             "spectrum": {"response": job},
             "metadata": {"label": structure.label},
@@ -138,6 +160,7 @@ class MoleculeWorkChain(WorkChain):
         return builder
 
     def prepare_species(self) -> ExitCode | None:
+        self.ctx.structure = self.inputs.structure
         species, pseudos = dict(self.inputs.get("species", {})), self.inputs.get("pseudos", {})
         try:
             for kind in self.inputs.structure.kinds:
@@ -148,12 +171,32 @@ class MoleculeWorkChain(WorkChain):
             system = system_from(self._molecule())
         except MolsiestaError as error:
             return self.exit_codes.ERROR_INVALID_INPUT.format(reason=error)
-        self.report(
-            f"Ground state: {system.electron_count} valence electrons in {system.orbital_count} orbitals."
-        )
+        self.ctx.size = f"{system.electron_count} valence electrons in {system.orbital_count} orbitals"
+        return None
+
+    def should_relax(self) -> bool:
+        return "relax" in self.inputs
+
+    def run_relax(self) -> ToContext:
+        self.report("Relaxation.")
+        inputs = self.exposed_inputs(RelaxWorkChain, "relax")
+        inputs["optimiser"] = {**inputs["optimiser"], **self._molecule()}
+        inputs["metadata"] = {**inputs.get("metadata", {}), "call_link_label": "relax"}
+        return ToContext(relax_run=self.submit(RelaxWorkChain, **inputs))
+
+    def inspect_relax(self) -> ExitCode | None:
+        run = self.ctx.relax_run
+        if not run.is_finished_ok:
+            return self.exit_codes.ERROR_RELAX_FAILED.format(reason=failure_reason(run))
+        self.ctx.structure = run.outputs.relaxed_structure
+        _labelled(self.ctx.structure, self.inputs.charge.value, self.node.label, ())
+        self.out("relaxed_structure", self.ctx.structure)
+        self.out("trajectory", run.outputs.trajectory)
+        self.report(f"Relaxed in {run.outputs.trajectory.numsteps} steps.")
         return None
 
     def run_ground_state(self) -> ToContext:
+        self.report(f"Ground state: {self.ctx.size}.")
         inputs = self.exposed_inputs(GroundStateWorkChain, "ground_state")
         inputs["scf"] = {**inputs["scf"], **self._molecule()}
         inputs["metadata"] = {**inputs.get("metadata", {}), "call_link_label": "ground_state"}
@@ -194,8 +237,15 @@ class MoleculeWorkChain(WorkChain):
         run = self.ctx.spectrum_run
         if not run.is_finished_ok:
             return self.exit_codes.ERROR_SPECTRUM_FAILED.format(reason=failure_reason(run))
-        self.out("transitions", run.outputs.transitions)
+        transitions, species = (
+            run.outputs.transitions,
+            [node.get_dict() for node in self.ctx.species.values()],
+        )
+        if any(is_design_atom(kind["element"], kind["valence_charge"]) for kind in species):
+            transitions = flag_artefacts(transitions, run.outputs.response, self.ctx.ground_state)
+        self.out("transitions", transitions)
         return None
 
     def _molecule(self) -> dict[str, Any]:
-        return {**{port: self.inputs[port] for port in _MOLECULE_PORTS}, "species": self.ctx.species}
+        given = {port: self.inputs[port] for port in _MOLECULE_PORTS}
+        return {**given, "structure": self.ctx.structure, "species": self.ctx.species}

@@ -24,7 +24,7 @@ def get_result(workchain: orm.WorkChainNode, dark: bool = False) -> dict[str, An
         raise MolsiestaError(failure_reason(workchain))
     outputs = workchain.outputs
     ground_state = outputs.ground_state.get_dict()
-    result = {"uuid": workchain.uuid, "name": workchain.label}
+    result: dict[str, Any] = {"uuid": workchain.uuid, "name": workchain.label}
     result |= {key: ground_state[key] for key in _GROUND_STATE_KEYS if key in ground_state}
     warnings = []
     if ground_state["homo_ev"] > 0:
@@ -32,6 +32,13 @@ def get_result(workchain: orm.WorkChainNode, dark: bool = False) -> dict[str, An
             "The HOMO lies above the vacuum level: with this functional only the basis binds its electrons, "
             "so all results depend on the basis."
         )
+    if "trajectory" in outputs:
+        result["relaxation"] = {
+            "steps": outputs.trajectory.numsteps,
+            "max_force_ev_ang": outputs.trajectory.base.attributes.get("max_force_ev_ang"),
+            "structure_uuid": outputs.relaxed_structure.uuid,
+            "trajectory_uuid": outputs.trajectory.uuid,
+        }
     if "charges" in outputs:
         charges = outputs.charges.get_dict()
         result["esp_charges"] = charges["esp_charges"]

@@ -1,0 +1,133 @@
+"""The CalcJob of a whole relaxation, and its parser."""
+
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.common.datastructures import CalcInfo
+from aiida.common.folders import Folder
+from aiida.common.hashing import make_hash
+from aiida.engine import ExitCode
+
+from aiida_molsiesta.calculations._engine import EngineParser, settings_port, validator
+from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, system_from
+from aiida_molsiesta.core.groundstate.scf import ScfSettings
+from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.relaxation.search import Relaxation, RelaxSettings, fixed_indices
+from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.engine import files, relaxation
+from aiida_molsiesta.formats.record import read_record
+
+PROBLEM_ATTRIBUTE = "relaxation_problem"
+
+
+def fixed_atoms_of(inputs: Mapping[str, Any], structure: orm.StructureData) -> tuple[int, ...]:
+    """Counted from 0, from the port `fixed_atoms`."""
+    numbers = inputs.get("fixed_atoms")
+    return fixed_indices(numbers.get_list(), len(structure.sites)) if numbers else ()
+
+
+def problem_digest(inputs: Mapping[str, Any]) -> str:
+    """Equal for jobs that take the same steps, wherever they stop."""
+    structure, scf = inputs["structure"], settings_from(ScfSettings, inputs["scf_parameters"].get_dict())
+    species = {name: node.base.repository.hash() for name, node in inputs["species"].items()}
+    molecule = [structure.base.attributes.get("sites"), inputs["charge"].value, inputs["xc"].value]
+    return make_hash([numerics_version(), species, molecule, repr(scf), fixed_atoms_of(inputs, structure)])
+
+
+class RelaxCalculation(GroundStateCalculation):
+    """Relaxes a molecule in internal coordinates, with the built-in engine."""
+
+    _task_name = "relaxation"
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        super().define(spec)
+        del spec.inputs["guess"], spec.outputs["ground_state"]
+        spec.inputs["metadata"]["options"]["parser_name"].default = "molsiesta.relax"
+        spec.input("parameters", **settings_port(RelaxSettings, "When to stop."))
+        spec.input("scf_parameters", **settings_port(ScfSettings, "The mesh and the SCF of each step."))
+        spec.input("fixed_atoms", valid_type=orm.List, required=False, help="Their numbers, counted from 1.")
+        spec.input(
+            "parent_folder",
+            valid_type=orm.RemoteData,
+            required=False,
+            help="An interrupted job with the same molecule and SCF, whose steps are not computed again.",
+        )
+        spec.output("relaxed_structure", valid_type=orm.StructureData, help="Only if it has converged.")
+        spec.output("trajectory", valid_type=orm.TrajectoryData, help="Each step, with energy and forces.")
+        spec.exit_code(
+            420,
+            "ERROR_TOO_MANY_STEPS",
+            "The geometry did not converge in {count} steps: the largest force is {force:.3f} eV/Å.",
+        )
+        check_molecule = spec.inputs.validator
+        check_fixed = validator(lambda inputs: fixed_atoms_of(inputs, inputs["structure"]))
+
+        def validate(inputs: Any, ports: Any) -> str | None:
+            return check_molecule(inputs, ports) or check_fixed(
+                inputs if "structure" in ports else None, ports
+            )
+
+        spec.inputs.validator = validate
+
+    def _setup_db_record(self) -> None:
+        super()._setup_db_record()
+        self.node.base.attributes.set(PROBLEM_ATTRIBUTE, problem_digest(self.inputs))
+
+    def _task(self) -> relaxation.Task:  # type: ignore[override]
+        return relaxation.Task(
+            self.node.base.attributes.get(PROBLEM_ATTRIBUTE),
+            system_from(self.inputs),
+            settings_from(ScfSettings, self.inputs.scf_parameters.get_dict()),
+            settings_from(RelaxSettings, self.inputs.parameters.get_dict()),
+            fixed_atoms_of(self.inputs, self.inputs.structure),
+        )
+
+    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+        job = super().prepare_for_submission(folder)
+        parent, computer = self.inputs.get("parent_folder"), self.inputs.code.computer
+        if parent is not None and parent.computer.uuid == computer.uuid and not parent.is_cleaned:
+            source = PurePosixPath(parent.get_remote_path(), relaxation.CHECKPOINT)
+            job.remote_symlink_list = [(computer.uuid, str(source), relaxation.EARLIER_CHECKPOINT)]
+        return job
+
+
+class RelaxParser(EngineParser):
+    """Stores the trajectory in any case, and its last geometry only if that has converged."""
+
+    def parse(self, **kwargs: Any) -> ExitCode | None:
+        folder = kwargs.get("retrieved_temporary_folder")
+        if folder is None or not Path(folder, files.OUTPUT).exists():
+            return super().parse(**kwargs)
+        result = read_record(Relaxation, Path(folder, files.OUTPUT))
+        start, last = self.node.inputs.structure, result.steps[-1]
+        self.out("trajectory", _trajectory(start, result))
+        if not result.converged:
+            return self.exit_codes.ERROR_TOO_MANY_STEPS.format(
+                count=len(result.steps), force=last.max_force_ev_ang
+            )
+        structure = orm.StructureData(cell=start.cell, pbc=start.pbc)
+        for kind in start.kinds:
+            structure.append_kind(kind)
+        for site, position in zip(start.sites, (last.positions * BOHR_IN_ANG).round(10), strict=True):
+            site.position = position.tolist()
+            structure.append_site(site)
+        self.out("relaxed_structure", structure)
+        return None
+
+
+def _trajectory(start: orm.StructureData, result: Relaxation) -> orm.TrajectoryData:
+    steps, node = result.steps, orm.TrajectoryData()
+    node.set_trajectory(
+        symbols=[start.get_kind(site.kind_name).symbol for site in start.sites],
+        positions=np.array([step.positions for step in steps]) * BOHR_IN_ANG,
+        pbc=(False, False, False),
+    )
+    node.set_array("energies_ev", np.array([step.energy for step in steps]) * HARTREE_IN_SIESTA_EV)
+    node.set_array("forces_ev_ang", np.array([step.forces for step in steps]) * HARTREE_IN_EV / BOHR_IN_ANG)
+    node.base.attributes.set("max_force_ev_ang", steps[-1].max_force_ev_ang)
+    return node

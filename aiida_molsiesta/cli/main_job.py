@@ -1,0 +1,68 @@
+"""What the commands that run one main job do before and after it. AiiDA loads only once the input is good."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aiida_molsiesta.cli.job_options import JobOptions
+from aiida_molsiesta.cli.output import print_json, say
+
+if TYPE_CHECKING:
+    from aiida import orm
+    from aiida.engine import ProcessBuilder
+
+    from aiida_molsiesta.workflows.structures import LoadedMolecule
+
+
+def load(molecule: str, options: JobOptions) -> "LoadedMolecule":
+    from aiida_molsiesta.formats.molecules import read_one
+
+    entry = read_one(molecule, options.charge)
+    if options.out is not None:
+        options.out.mkdir(parents=True, exist_ok=True)
+
+    from aiida_molsiesta.cli.profile import open_profile
+    from aiida_molsiesta.workflows.structures import store_entry
+
+    open_profile()
+    loaded = store_entry(entry)
+    for note in loaded.notes:
+        say(note.removesuffix(" --relax refines it.") if options.relax else note)
+    return loaded
+
+
+def launch(builder: "ProcessBuilder", options: JobOptions, as_json: bool) -> Any:
+    """The finished process, or None if it went to the daemon."""
+    from aiida_molsiesta.cli.launch import run_in_foreground, submit_to_daemon
+
+    if options.submit:
+        node = submit_to_daemon(builder)
+        say(f"Submitted. Follow it with `verdi process status {node.pk}`.")
+        print_json({"uuid": node.uuid}) if as_json else click.echo(node.uuid)
+        return None
+    node = run_in_foreground(builder)
+    say(f"`verdi process status {node.pk}` shows the provenance of {node.uuid}.")
+    return node
+
+
+def write_geometries(job: "orm.ProcessNode", options: JobOptions) -> None:
+    """With --relax and --out: `relaxed.xyz` and `trajectory.xyz`."""
+    if options.out is None or "trajectory" not in job.outputs:
+        return
+    trajectory, charge = job.outputs.trajectory, job.inputs.charge.value
+    frames = [
+        xyz_frame(trajectory.symbols, positions, f"charge={charge} energy_ev={energy:.6f}")
+        for positions, energy in zip(
+            trajectory.get_positions(), trajectory.get_array("energies_ev"), strict=True
+        )
+    ]
+    (options.out / "trajectory.xyz").write_text("".join(frames), encoding="utf-8")
+    (options.out / "relaxed.xyz").write_text(frames[-1], encoding="utf-8")
+
+
+def xyz_frame(symbols: list[str], positions_ang: list[list[float]], comment: str) -> str:
+    atoms = (
+        f"{symbol:2s} {x:z14.8f} {y:z14.8f} {z:z14.8f}\n"
+        for symbol, (x, y, z) in zip(symbols, positions_ang, strict=True)
+    )
+    return f"{len(symbols)}\n{comment}\n{''.join(atoms)}"

@@ -1,0 +1,1 @@
+"""Relaxing a geometry."""

@@ -1,0 +1,60 @@
+"""The ground state's energy and forces along a relaxation.
+
+The mesh stays where the first geometry put it. One that followed the principal axes would jump where two
+moments cross, and the energy with it. The net force and torque, which only the mesh exerts, are removed.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.groundstate.box import without_rigid_motion
+from aiida_molsiesta.core.groundstate.scf import (
+    ScfNotConvergedError,
+    ScfSettings,
+    scf_mesh,
+    solve_ground_state,
+)
+from aiida_molsiesta.core.groundstate.system import GroundState, System
+
+_SCF_ATTEMPTS = 3
+
+
+class EnergySurface:
+    """Each SCF starts from `last`, the one before."""
+
+    def __init__(
+        self,
+        system: System,
+        settings: ScfSettings,
+        last: GroundState | None = None,
+        report: Callable[[str], None] = lambda message: None,
+    ) -> None:
+        self._system, self._settings, self._report = system, settings, report
+        self._frame = scf_mesh(system, settings)
+        self.last = last
+
+    def __call__(self, positions: Array) -> tuple[float, Array]:
+        self.last = state = self._solve(replace(self._system, positions=positions))
+        assert state.energy is not None and state.forces is not None
+        return state.energy, without_rigid_motion(state.forces, positions)
+
+    def _solve(self, system: System) -> GroundState:
+        for _ in range(_SCF_ATTEMPTS - 1):
+            try:
+                return solve_ground_state(system, self._settings, self.last, self._frame)
+            except ScfNotConvergedError as error:
+                self._settings = replace(self._settings, **gentler_mixing(self._settings))
+                self._report(
+                    f"{error} Trying again with a mixing weight of {self._settings.mixing_weight:g}."
+                )
+        return solve_ground_state(system, self._settings, self.last, self._frame)
+
+
+def gentler_mixing(failed: ScfSettings) -> dict:
+    """The settings to change after an SCF that did not converge."""
+    return {
+        "mixing_weight": max(failed.mixing_weight / 4, 0.01),
+        "mixing_history": min(failed.mixing_history + 6, 50),
+        "max_cycles": min(2 * failed.max_cycles, 10_000),
+    }

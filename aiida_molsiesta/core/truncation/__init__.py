@@ -1,0 +1,1 @@
+"""Cutting a molecule at design atoms, and what the cut costs."""

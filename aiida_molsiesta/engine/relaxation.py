@@ -1,0 +1,57 @@
+"""The task of a relaxation. It leaves a checkpoint in the folder after each step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from aiida_molsiesta.core.groundstate.scf import ScfSettings
+from aiida_molsiesta.core.groundstate.system import GroundState, System
+from aiida_molsiesta.core.relaxation.search import Relaxation, RelaxSettings, Step, minimise
+from aiida_molsiesta.core.relaxation.surface import EnergySurface
+from aiida_molsiesta.core.units import HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.formats.record import read_record, write_record
+
+CHECKPOINT = "checkpoint.npz"
+EARLIER_CHECKPOINT = "earlier_checkpoint.npz"
+
+
+@dataclass(frozen=True)
+class Task:
+    """Tasks with the same `problem` have the same energy surface, start and fixed atoms."""
+
+    problem: str
+    system: System
+    scf_settings: ScfSettings
+    settings: RelaxSettings
+    fixed: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    problem: str
+    steps: tuple[Step, ...] = ()
+    last: GroundState | None = None
+
+
+def run(task: Task, report: Callable[[str], None]) -> Relaxation:
+    earlier = _earlier(task.problem)
+    if earlier.steps:
+        write_record(earlier, Path(CHECKPOINT))
+        report(f"Going on after step {len(earlier.steps)}.")
+    surface = EnergySurface(task.system, task.scf_settings, earlier.last, report)
+
+    def save(steps: tuple[Step, ...]) -> None:
+        write_record(Checkpoint(task.problem, steps, surface.last), Path(CHECKPOINT))
+        report(
+            f"step {len(steps):3d}  energy {steps[-1].energy * HARTREE_IN_SIESTA_EV:.5f} eV  "
+            f"largest force {steps[-1].max_force_ev_ang:.4f} eV/Ang"
+        )
+
+    system = task.system
+    return minimise(surface, system.symbols, system.positions, task.settings, task.fixed, earlier.steps, save)
+
+
+def _earlier(problem: str) -> Checkpoint:
+    path = Path(EARLIER_CHECKPOINT)
+    found = read_record(Checkpoint, path) if path.exists() else None
+    return found if found is not None and found.problem == problem else Checkpoint(problem)
