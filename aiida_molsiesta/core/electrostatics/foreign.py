@@ -183,20 +183,22 @@ def _total_charge(grid: Grid, cusps: Array, counted: float, stated: int | None, 
     is_common_ion = abs(nearest) <= _LARGEST_INFERRED_CHARGE and round(electrons) % 2 == 0
     if is_whole and (nearest == (stated or 0) or (stated is None and is_common_ion and electrons > 3)):
         return nearest
+    if not is_whole and _is_normalised(grid):
+        raise InputError(f"The square of the values sums to 1: this is an orbital. {_NOT_A_DENSITY}")
     kind = "all-electron" if len(cusps) else "valence"
     count = (
         f"The electron count does not fit the nuclei: the mesh holds {electrons:.2f} electrons, but these "
         f"atoms ({kind}) with a total charge of {stated or 0} need {nuclei.sum() - (stated or 0):g}."
     )
-    if is_whole:
-        advice = f"If it is an ion, give --charge {nearest}. If the atoms have other cores, give --valence."
-        if electrons < 2.5:
-            advice = f"Is it one orbital's density, or a spin density? {advice}"
-    elif _is_normalised(grid):
-        advice = f"The square of the values sums to 1: this is an orbital. {_NOT_A_DENSITY}"
-    else:
+    if not is_whole:
         advice = (
             "Either the mesh is too coarse for a cusp at a nucleus, or the values are a potential or an "
             "orbital. Give the total electron density, on a finer mesh."
         )
+    elif electrons < 2.5 and nearest > 0:
+        advice = "Is it one orbital's density, or a spin density? If it is an ion's, give --charge."
+    elif abs(nearest) <= 2 * _LARGEST_INFERRED_CHARGE:
+        advice = f"If it is an ion, give --charge {nearest}. If the atoms have other cores, give --valence."
+    else:
+        advice = "Is it a spin density? If the atoms have other cores, give their valences with --valence."
     raise InputError(f"{count} {advice}")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dtpqrt
 from scipy.spatial.distance import cdist
 
 from aiida_molsiesta.core.arrays import Array
@@ -15,7 +16,7 @@ from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.units import BOHR_IN_ANG
 
-_POINTS_AT_ONCE = 4096
+_POINTS_AT_ONCE = 1024
 _FEWEST_POINTS_PER_ATOM = 5
 
 
@@ -41,7 +42,8 @@ def sample(potential: Potential, settings: FitSettings) -> Samples:
         else:
             rows[:, atoms.real] = 1 / cdist(chunk, nuclei[atoms.real])
         rows[:, -1] = esp_at(potential, chunk)
-        factor = np.asarray(np.linalg.qr(np.concatenate([factor, rows]), mode="r"))
+        # The QR factor of the old triangle with the new rows under it.
+        factor = dtpqrt(0, min(len(factor), 32), factor, rows)[0]
     return Samples(factor[offsets:, offsets:], len(points))
 
 
