@@ -66,7 +66,6 @@ class Optimiser:
             build=True,
             constraints=held or None,
             cvals=self._start[self._fixed].ravel().tolist() or None,
-            conmethod=1 if held else 0,
         )
         parameters = OptParams(
             convergence_gmax=0,

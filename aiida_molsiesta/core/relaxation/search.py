@@ -27,15 +27,16 @@ class RelaxSettings:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The forces on fixed atoms are zero."""
+    """`max_force` is the largest on any atom that may move."""
 
     positions: Array
     energy: float
     forces: Array
+    max_force: float
 
     @property
     def max_force_ev_ang(self) -> float:
-        return float(np.linalg.norm(self.forces, axis=1).max() * HARTREE_IN_EV / BOHR_IN_ANG)
+        return self.max_force * HARTREE_IN_EV / BOHR_IN_ANG
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +79,8 @@ def minimise(
         else:
             earlier = ()
             energy, forces = evaluate(positions)
-            forces = forces.copy()
-            forces[list(fixed)] = 0
-            steps.append(Step(positions, energy, forces))
+            free_forces = np.delete(forces, list(fixed), axis=0)
+            steps.append(Step(positions, energy, forces, float(np.linalg.norm(free_forces, axis=1).max())))
             on_new_step(tuple(steps))
         converged = _is_converged(steps, settings)
         if converged or len(steps) >= settings.max_steps:
