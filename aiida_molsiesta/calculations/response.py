@@ -33,11 +33,18 @@ class ResponseCalculation(EngineCalculation):
             required=False,
             help="An earlier job on the same ground state, whose kernel work is reused.",
         )
+        spec.input(
+            "guess",
+            valid_type=ResponseData,
+            required=False,
+            help="An earlier response, whose states are the start where there is no parent folder.",
+        )
         spec.output("response", valid_type=ResponseData)
 
     def _task(self) -> Task:
         settings = settings_from(ResponseSettings, self.inputs.parameters.get_dict())
-        return Task(self.inputs.ground_state._unwrap(), self.inputs.frequencies._unwrap(), settings)
+        guess = self.inputs.guess._unwrap().amplitudes if "guess" in self.inputs else None
+        return Task(self.inputs.ground_state._unwrap(), self.inputs.frequencies._unwrap(), settings, guess)
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         job = super().prepare_for_submission(folder)

@@ -1,13 +1,17 @@
-"""The quick steps before and after each response."""
+"""The quick steps before and after each response, and the fit of another program's spectrum."""
 
 from aiida import orm
 
 from aiida_molsiesta.calculations._versioned import versioned_calcfunction
 from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.spectrum.raw import fit_raw
 from aiida_molsiesta.core.spectrum.refinement import estimate_spectrum, first_frequencies, next_frequencies
 from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
+from aiida_molsiesta.core.units import HARTREE_IN_RY
 from aiida_molsiesta.data.ground_state import GroundStateData
-from aiida_molsiesta.data.spectrum import FrequenciesData, ResponseData, TransitionsData
+from aiida_molsiesta.data.spectrum import FrequenciesData, ResponseData, TransitionsData, describe_line
+from aiida_molsiesta.formats.raw_spectrum import MAX_MEGABYTES, RawSpectrumSettings, parse_raw_spectrum
+from aiida_molsiesta.formats.text import decode_text, read_bytes
 
 
 @versioned_calcfunction
@@ -29,3 +33,27 @@ def extract_transitions(
     settings = settings_from(SpectrumSettings, parameters.get_dict())
     earlier = None if previous is None else previous._unwrap()
     return TransitionsData._wrap(estimate_spectrum(response._unwrap(), earlier, settings))
+
+
+@versioned_calcfunction
+def fit_raw_spectrum(table: orm.SinglefileData, parameters: orm.Dict) -> orm.Dict:
+    """The lines in a table of ω and Im α(ω + iε) from another program."""
+    settings = settings_from(RawSpectrumSettings, parameters.get_dict())
+    with table.as_path() as path:
+        text = decode_text(read_bytes(path, MAX_MEGABYTES), table.filename)
+    spectrum = parse_raw_spectrum(text, table.filename, settings)
+    fit = fit_raw(spectrum, settings)
+    lines = [
+        {**describe_line(line), "too_few_points": line.too_few_points, "at_window_edge": line.at_window_edge}
+        for line in fit.lines
+    ]
+    return orm.Dict(
+        {
+            "window_ry": (spectrum.frequencies[[0, -1]] * HARTREE_IN_RY).tolist(),
+            "epsilon_ry": spectrum.broadening * HARTREE_IN_RY,
+            "frequency_evaluations": len(spectrum.frequencies),
+            "transitions": lines,
+            "fit_residual": fit.residual,
+            "warnings": list(fit.warnings),
+        }
+    )

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 from typing import Any
 
 from aiida_molsiesta.cli.job_options import JobOptions
@@ -23,10 +24,26 @@ def show_result(result: dict[str, Any], options: JobOptions, as_json: bool) -> N
     if out is not None:
         (out / "result.json").write_text(json.dumps(result, indent=2) + "\n", encoding="utf-8")
         if "transitions" in result:
-            from aiida_molsiesta.report.spectrum import write_spectrum
-
-            write_spectrum(result, out, options.fwhm_ev)
+            _write_spectrum(result, out, options)
         say(f"Wrote the files to {out}.")
+
+
+def _write_spectrum(result: dict[str, Any], out: Path, options: JobOptions) -> None:
+    from aiida import orm
+
+    from aiida_molsiesta.report.sampling import sampling_plot
+    from aiida_molsiesta.report.spectrum import write_spectrum
+    from aiida_molsiesta.report.states import write_state_cubes
+
+    write_spectrum(result, out, options.fwhm_ev)
+    transitions = orm.load_node(result["uuid"]).outputs.transitions
+    nodes = transitions._responses()
+    responses = [node._unwrap() for node in nodes]
+    sampling_plot(responses).savefig(out / "frequencies.png", dpi=130)
+    if options.cubes:
+        ground_state = nodes[-1].creator.inputs.ground_state._unwrap()
+        if not write_state_cubes(ground_state, responses[-1], transitions._unwrap(), out):
+            say("The window has no bright line, so there are no cube files.")
 
 
 def _fixed(value: float, digits: int) -> str:

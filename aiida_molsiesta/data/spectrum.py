@@ -3,6 +3,7 @@
 from typing import Any
 
 from aiida_molsiesta.core.spectrum.pairs import pair_name
+from aiida_molsiesta.core.spectrum.raw import RawLine
 from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies
@@ -52,6 +53,16 @@ class TransitionsData(RecordData[Spectrum]):
 
     _record_type = Spectrum
 
+    def _responses(self) -> list[ResponseData]:
+        """Those of every iteration that led here, the first one first."""
+        responses: list[ResponseData] = []
+        estimate: Any = self
+        while estimate is not None:
+            inputs = estimate.creator.inputs
+            responses.insert(0, inputs.response)
+            estimate = getattr(inputs, "previous", None)
+        return responses
+
     @staticmethod
     def _summarise(record: Spectrum) -> dict[str, Any]:
         transitions = [_describe(transition, record) for transition in record.transitions]
@@ -65,26 +76,34 @@ class TransitionsData(RecordData[Spectrum]):
             "static_polarisability_tensor_bohr3": record.static_polarisability.tolist(),
             "converged": record.converged,
             "change": record.change,
+            "fit_residual": record.fit_residual,
+            "warnings": list(record.warnings),
             "iteration": record.iteration,
             "frequency_evaluations": record.frequency_evaluations,
             "kernel_applications": record.kernel_applications,
         }
 
 
+def describe_line(line: Transition | RawLine) -> dict[str, Any]:
+    return {
+        "energy_ev": line.energy * HARTREE_IN_EV,
+        "energy_ry": line.energy * HARTREE_IN_RY,
+        "wavelength_nm": PHOTON_NM_HARTREE / line.energy,
+        "wavenumber_per_cm": line.energy * HARTREE_IN_INVERSE_CM,
+        "oscillator_strength": line.strength,
+        "energy_error_ev": line.energy_error * HARTREE_IN_EV,
+        "oscillator_strength_error": line.strength_error,
+    }
+
+
 def _describe(transition: Transition, spectrum: Spectrum) -> dict[str, Any]:
     pairs = [{"pair": pair_name(p.below_homo, p.above_lumo), "weight": p.weight} for p in transition.pairs]
     return {
-        "energy_ev": transition.energy * HARTREE_IN_EV,
-        "energy_ry": transition.energy * HARTREE_IN_RY,
-        "wavelength_nm": PHOTON_NM_HARTREE / transition.energy,
-        "wavenumber_per_cm": transition.energy * HARTREE_IN_INVERSE_CM,
-        "oscillator_strength": transition.strength,
+        **describe_line(transition),
         "by_axis": transition.by_axis.tolist(),
         "transition_dipole_debye": (transition.dipole * E_BOHR_IN_DEBYE).tolist(),
         "leading_pair": pairs[0]["pair"],
         "pairs": pairs,
         "degeneracy": transition.degeneracy,
-        "energy_error_ev": transition.energy_error * HARTREE_IN_EV,
-        "oscillator_strength_error": transition.strength_error,
         "above_ionisation_threshold": transition.energy > spectrum.ionisation_threshold,
     }

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.groundstate.system import GroundState
 from aiida_molsiesta.core.spectrum.response import Response, solve_response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies
@@ -18,10 +19,13 @@ class Task:
     ground_state: GroundState
     frequencies: Frequencies
     settings: ResponseSettings
+    guess: Array | None = None
 
 
 def run(task: Task, report: Callable[[str], None]) -> Response:
-    response, vectors = solve_response(task.ground_state, task.frequencies, task.settings, _earlier(), report)
+    response, vectors = solve_response(
+        task.ground_state, task.frequencies, task.settings, _earlier(), report, task.guess
+    )
     write_record(vectors, Path(files.SUBSPACE))
     return response
 

@@ -3,15 +3,23 @@
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ToContext, WorkChain, while_
+from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, while_
 
-from aiida_molsiesta.calculations._engine import settings_port
+from aiida_molsiesta.calculations._engine import settings_port, validator
 from aiida_molsiesta.calculations.response import ResponseCalculation
 from aiida_molsiesta.calculations.spectrum import choose_frequencies, extract_transitions
+from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.settings import settings_from
 from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
 from aiida_molsiesta.data.spectrum import ResponseData, TransitionsData
 from aiida_molsiesta.workflows._children import clean_job_folders, failure_reason
+
+
+def _check_previous(estimate: Any) -> None:
+    if estimate.creator is None or estimate.creator.inputs.response.creator is None:
+        raise InputError(
+            "The previous estimate has lost the steps that made it, so nothing can go on from it."
+        )
 
 
 class SpectrumWorkChain(WorkChain):
@@ -23,26 +31,63 @@ class SpectrumWorkChain(WorkChain):
         spec.expose_inputs(ResponseCalculation, include=["ground_state"])
         spec.inputs.validator = None
         spec.expose_inputs(
-            ResponseCalculation, "response", exclude=["ground_state", "frequencies", "parent_folder"]
+            ResponseCalculation, "response", exclude=["ground_state", "frequencies", "parent_folder", "guess"]
         )
         spec.input("parameters", **settings_port(SpectrumSettings, "The window and the refinement."))
+        spec.input(
+            "previous",
+            valid_type=TransitionsData,
+            required=False,
+            validator=validator(_check_previous),
+            help="An earlier WorkChain's last estimate for this ground state, to go on from.",
+        )
         spec.input(
             "clean_workdir",
             valid_type=orm.Bool,
             default=lambda: orm.Bool(True),
             help="Remove the jobs' folders, which hold the subspace, at the end.",
         )
-        spec.output("transitions", valid_type=TransitionsData, help="The converged transitions.")
+        spec.output(
+            "transitions",
+            valid_type=TransitionsData,
+            help="The last estimate. It is a result only if it is `converged`.",
+        )
         spec.output("response", valid_type=ResponseData, help="The response that they come from.")
         spec.outline(
             cls.setup, while_(cls.should_iterate)(cls.run_response, cls.inspect_response), cls.results
         )
+        spec.exit_code(300, "ERROR_OTHER_GROUND_STATE", "The previous estimate is of another ground state.")
         spec.exit_code(310, "ERROR_JOB_FAILED", "{reason}")
-        spec.exit_code(410, "ERROR_NOT_CONVERGED", "The spectrum did not converge in {count} iterations.")
+        spec.exit_code(320, "ERROR_FIT_FAILED", "{reason}")
+        spec.exit_code(
+            410,
+            "ERROR_NOT_CONVERGED",
+            "The spectrum did not converge in {count} iterations. WorkChain {pk} keeps the last estimate.",
+        )
 
-    def setup(self) -> None:
+    @classmethod
+    def get_builder_to_continue(cls, workchain: orm.WorkChainNode) -> ProcessBuilder:
+        """The inputs of a spectrum WorkChain that stopped, with its last estimate as the start.
+
+        That estimate is looked up among its steps, so a process that died without notice will do too.
+        """
+        if workchain.process_type != cls.build_process_type():
+            raise InputError(f"{workchain.process_label}<{workchain.pk}> is not a spectrum WorkChain.")
+        builder = workchain.get_builder_restart()
+        for step in sorted(workchain.called, key=lambda process: process.ctime):
+            if step.process_label == extract_transitions.__name__ and step.is_finished_ok:
+                builder.previous = step.outputs.result
+        return builder
+
+    def setup(self) -> ExitCode | None:
         self.ctx.iteration = 0
-        self.ctx.job = self.ctx.transitions = None
+        self.ctx.transitions = self.ctx.response = None
+        if "previous" in self.inputs:
+            response = self.inputs.previous._responses()[-1]
+            if response.creator.inputs.ground_state.uuid != self.inputs.ground_state.uuid:
+                return self.exit_codes.ERROR_OTHER_GROUND_STATE
+            self.ctx.transitions, self.ctx.response = self.inputs.previous, response
+        return None
 
     def should_iterate(self) -> bool:
         limit = settings_from(SpectrumSettings, self.inputs.parameters.get_dict()).max_iterations
@@ -50,13 +95,11 @@ class SpectrumWorkChain(WorkChain):
 
     def run_response(self) -> ToContext:
         self.ctx.iteration += 1
-        inputs = self.exposed_inputs(ResponseCalculation, "response")
-        previous = None
-        if self.ctx.job is not None:
-            previous, inputs["parent_folder"] = (
-                self.ctx.job.outputs.response,
-                self.ctx.job.outputs.remote_folder,
-            )
+        inputs, previous = self.exposed_inputs(ResponseCalculation, "response"), self.ctx.response
+        if previous is not None:
+            inputs["guess"] = previous
+            if "remote_folder" in previous.creator.outputs:
+                inputs["parent_folder"] = previous.creator.outputs.remote_folder
         inputs["frequencies"] = choose_frequencies(
             self.inputs.ground_state, self.inputs.parameters, previous, metadata=self._label("frequencies")
         )
@@ -65,27 +108,34 @@ class SpectrumWorkChain(WorkChain):
 
     def inspect_response(self) -> ExitCode | None:
         if not self.ctx.job.is_finished_ok:
+            self._attach_estimate()
             return self.exit_codes.ERROR_JOB_FAILED.format(reason=failure_reason(self.ctx.job))
-        self.ctx.transitions = extract_transitions(
-            self.ctx.job.outputs.response,
-            self.inputs.parameters,
-            self.ctx.transitions,
-            metadata=self._label("transitions"),
-        )
+        response = self.ctx.job.outputs.response
+        try:
+            self.ctx.transitions = extract_transitions(
+                response, self.inputs.parameters, self.ctx.transitions, metadata=self._label("transitions")
+            )
+        except InputError as error:
+            self._attach_estimate()
+            return self.exit_codes.ERROR_FIT_FAILED.format(reason=error)
+        self.ctx.response = response
         found = self.ctx.transitions.get_dict()
         self.report(
-            f"Spectrum, iteration {self.ctx.iteration}: {len(found['transitions'])} states after "
+            f"Spectrum, iteration {found['iteration']}: {len(found['transitions'])} states after "
             f"{found['frequency_evaluations']} frequencies and "
             f"{found['kernel_applications']} kernel applications."
         )
         return None
 
     def results(self) -> ExitCode | None:
+        self._attach_estimate()
         if not self._is_converged():
-            return self.exit_codes.ERROR_NOT_CONVERGED.format(count=self.ctx.iteration)
-        self.out("transitions", self.ctx.transitions)
-        self.out("response", self.ctx.job.outputs.response)
+            return self.exit_codes.ERROR_NOT_CONVERGED.format(count=self.ctx.iteration, pk=self.node.pk)
         return None
+
+    def on_kill(self, msg: Any) -> None:
+        super().on_kill(msg)
+        self._attach_estimate()
 
     def on_terminated(self) -> None:
         super().on_terminated()
@@ -93,7 +143,17 @@ class SpectrumWorkChain(WorkChain):
             clean_job_folders(self.node)
 
     def _is_converged(self) -> bool:
-        return self.ctx.transitions is not None and self.ctx.transitions.base.attributes.get("converged")
+        return self._has_own_estimate() and self.ctx.transitions.base.attributes.get("converged")
+
+    def _has_own_estimate(self) -> bool:
+        """One that was handed in may have converged for other settings."""
+        estimate, previous = self.ctx.get("transitions"), self.inputs.get("previous")
+        return estimate is not None and (previous is None or estimate.uuid != previous.uuid)
+
+    def _attach_estimate(self) -> None:
+        if self._has_own_estimate():
+            self.out("transitions", self.ctx.transitions)
+            self.out("response", self.ctx.response)
 
     def _label(self, step: str) -> dict[str, str]:
         return {"call_link_label": f"{step}_{self.ctx.iteration:02d}"}

@@ -14,7 +14,7 @@ import numpy as np
 from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.units import HARTREE_IN_EV
 
-# States closer than this count as one level. The mesh splits a true degeneracy by less.
+# States closer than this count as one level, since only the sum of their strengths is well defined.
 DEGENERATE = 0.002 / HARTREE_IN_EV
 
 

@@ -1,17 +1,26 @@
 """From one iteration to the next: the window, the frequencies, and the paper's test of convergence."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.spectrum.line_fit import fit_lines, listed_in_ev
 from aiida_molsiesta.core.spectrum.pairs import Pairs
+from aiida_molsiesta.core.spectrum.projection import DEGENERATE
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies, gathered
-from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
-from aiida_molsiesta.core.spectrum.transitions import BRIGHT, Transition, transitions_from_poles
+from aiida_molsiesta.core.spectrum.settings import MOST_FREQUENCIES, SpectrumSettings
+from aiida_molsiesta.core.spectrum.transitions import (
+    BRIGHT,
+    Transition,
+    transitions_from_fit,
+    transitions_from_poles,
+)
 from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
 
 # The automatic window grows until it has this many bright states, or some and too many states in all.
@@ -20,14 +29,17 @@ _WANTED_BRIGHT, _ENOUGH_STATES, _MOST_STATES = 3, 30, 100
 _TYPICAL_SHIFT, _BRIGHT_PAIR = 0.8 / HARTREE_IN_EV, 3 * BRIGHT
 _EDGE_ROOM = 0.1 / HARTREE_IN_EV
 _LARGEST_GROWTH = 3 / HARTREE_IN_EV
+_POOR_SHARE = 0.1
+_SMALLEST_BROADENING = 1e-5 / HARTREE_IN_RY
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """One iteration's estimate. The counts include the iterations before it.
 
-    `change` is the paper's measure, the largest change of any energy in Ry and of any f. It is None where
-    there is no earlier estimate with the same states.
+    `change` is the paper's measure, the largest change of any energy in Ry and of any f. Poles do not move
+    while the subspace stays as it is, so for them it is never less than the largest error estimate. It is
+    None where there is no earlier estimate of the same kind. `fit_residual` is None unless lines are fitted.
     """
 
     window: tuple[float, float]
@@ -39,61 +51,117 @@ class Spectrum:
     iteration: int
     frequency_evaluations: int
     kernel_applications: int
+    broadening: float = 0.0
+    fit_residual: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def first_frequencies(ground_state: GroundState, settings: SpectrumSettings) -> Frequencies:
-    top = (
-        _estimated_top(ground_state)
-        if settings.window_max_ry is None
-        else settings.window_max_ry / HARTREE_IN_RY
-    )
-    return _even((settings.window_min_ry / HARTREE_IN_RY, top), settings.initial_frequencies)
+    if settings.window_max_ry is None:
+        return _even(_estimated_top(ground_state), settings)
+    return _even(settings.window_max_ry / HARTREE_IN_RY, settings)
 
 
 def next_frequencies(previous: Response, settings: SpectrumSettings) -> Frequencies:
     last = previous.frequencies
-    if (top := _wider_top(previous, settings)) is not None:
-        return _even((last.window[0], top), settings.initial_frequencies)
-    values = gathered(last.values, previous.polarisability.imag.sum(axis=1), len(last.values))
-    return Frequencies(last.window, values, last.broadening / 2)
+    top = last.window[1] if settings.window_max_ry is None else settings.window_max_ry / HARTREE_IN_RY
+    first = _even(_wider_top(previous, settings) or top, settings)
+    # The window has grown, or a restart asks for another window or another kind of lines.
+    if first.window != last.window or (first.state_accuracy is None) != (last.state_accuracy is None):
+        return first
+    count = min(int(len(last.values) * (1 + settings.frequency_growth) + 0.5), MOST_FREQUENCIES)
+    if settings.redistribute:
+        values = gathered(last.values, previous.polarisability.imag.sum(axis=1), count)
+    else:
+        values = np.linspace(*last.window, count)
+    if settings.epsilon_final_ry is None:
+        return replace(first, values=values, broadening=max(last.broadening / 2, _SMALLEST_BROADENING))
+    final = settings.epsilon_final_ry / HARTREE_IN_RY
+    step = (first.broadening - final) / settings.epsilon_steps
+    reduced = last.broadening - step
+    return replace(first, values=values, broadening=reduced if 0 < step / 2 < reduced - final else final)
 
 
 def estimate_spectrum(response: Response, previous: Spectrum | None, settings: SpectrumSettings) -> Spectrum:
-    transitions, window = transitions_from_poles(response), response.frequencies.window
-    change = _change(transitions, previous.transitions) if previous and previous.window == window else None
-    settled = change is not None and change < settings.convergence_mu
+    frequencies, fit = response.frequencies, None
+    if settings.lines == "fit":
+        fit = fit_lines(frequencies.values, response.polarisability.imag, frequencies.broadening, settings)
+    transitions = transitions_from_poles(response) if fit is None else transitions_from_fit(fit, response)
+
+    change, settled = None, False
+    if (
+        previous
+        and previous.window == frequencies.window
+        and (previous.fit_residual is None) == (fit is None)
+    ):
+        change = (_pole_change if fit is None else _fit_change)(transitions, previous.transitions)
+        broadest = max(frequencies.broadening, previous.broadening) * HARTREE_IN_RY
+        is_sharp = fit is None or broadest <= (settings.epsilon_final_ry or math.inf)
+        settled = is_sharp and change is not None and change < settings.convergence_mu
     return Spectrum(
-        window=window,
+        window=frequencies.window,
         transitions=transitions,
         static_polarisability=response.projection.static_polarisability,
         ionisation_threshold=response.ionisation_threshold,
         converged=settled and _wider_top(response, settings) is None,
         change=change,
         iteration=1 + (previous.iteration if previous else 0),
-        frequency_evaluations=len(response.frequencies.values)
-        + (previous.frequency_evaluations if previous else 0),
+        frequency_evaluations=len(frequencies.values) + (previous.frequency_evaluations if previous else 0),
         kernel_applications=response.kernel_applications + (previous.kernel_applications if previous else 0),
+        broadening=frequencies.broadening,
+        fit_residual=None if fit is None else fit.residual,
+        warnings=() if fit is None else _fit_warnings(transitions, response),
     )
 
 
-def _change(current: Sequence[Transition], previous: Sequence[Transition]) -> float | None:
+def _pole_change(current: Sequence[Transition], previous: Sequence[Transition]) -> float | None:
     if len(current) != len(previous):
         return None
-    change, strength_change, left_in_level = 0.0, 0.0, 0
-    for new, old in zip(current, previous, strict=True):
-        change = max(change, abs(new.energy - old.energy) * HARTREE_IN_RY)
+    change, strength_change = 0.0, 0.0
+    for new, old, following in zip_longest(current, previous, current[1:]):
+        change = max(change, max(abs(new.energy - old.energy), new.energy_error) * HARTREE_IN_RY)
+        change = max(change, new.strength_error)
         # Degenerate states may share out their strength in any way, so only its sum counts.
         strength_change += new.strength - old.strength
-        left_in_level = (left_in_level or new.degeneracy) - 1
-        if not left_in_level:
+        if following is None or following.energy - new.energy > DEGENERATE:
             change, strength_change = max(change, abs(strength_change)), 0.0
     return change
 
 
-def _even(window: tuple[float, float], count: int) -> Frequencies:
-    """Broad enough that no line falls between two frequencies."""
-    values, step = np.linspace(*window, count, retstep=True)
-    return Frequencies(window, values, float(step))
+def _fit_change(current: Sequence[Transition], previous: Sequence[Transition]) -> float:
+    """Over the strongest lines, as many as both fits have. Any other has changed by all its strength."""
+    count = min(len(current), len(previous))
+    ranked = [sorted(lines, key=lambda line: -line.strength) for lines in (current, previous)]
+    changes = [line.strength for lines in ranked for line in lines[count:]]
+    for new, old in zip(
+        *(sorted(lines[:count], key=lambda line: line.energy) for lines in ranked), strict=True
+    ):
+        changes += [abs(new.energy - old.energy) * HARTREE_IN_RY, abs(new.strength - old.strength)]
+    return max(changes, default=0.0)
+
+
+def _fit_warnings(lines: Sequence[Transition], response: Response) -> tuple[str, ...]:
+    """The poles show what a fit that has settled may still have missed."""
+    projection, levels = response.projection, response.levels
+    states = projection.states_in(response.frequencies.window)
+    is_bright = (projection.couplings[:, states] ** 2).sum(axis=0) / 3 > BRIGHT
+    missed = projection.energies[states[is_bright & ~np.isin(levels, [levels[line.pole] for line in lines])]]
+    poor = [line.energy for line in lines if line.strength_error > _POOR_SHARE * max(line.strength, BRIGHT)]
+    faults = {"has no line for the bright states": missed, f"may be off by over {_POOR_SHARE:.0%} in f": poor}
+    return tuple(
+        f"The fit {fault} near {listed_in_ev(energies)}. The default strategy resolves them."
+        for fault, energies in faults.items()
+        if len(energies)
+    )
+
+
+def _even(top: float, settings: SpectrumSettings) -> Frequencies:
+    """Unless ε is given, it is broad enough that no line falls between two frequencies."""
+    window = (settings.window_min_ry / HARTREE_IN_RY, top)
+    values, step = np.linspace(*window, settings.initial_frequencies, retstep=True)
+    given = settings.epsilon_initial_ry or settings.epsilon_final_ry
+    accuracy = settings.convergence_mu if settings.lines == "poles" else None
+    return Frequencies(window, values, given / HARTREE_IN_RY if given else float(step), accuracy)
 
 
 def _estimated_top(ground_state: GroundState) -> float:

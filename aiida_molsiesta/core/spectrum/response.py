@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.groundstate.scf import check_gap
 from aiida_molsiesta.core.groundstate.system import GroundState
@@ -17,12 +17,17 @@ from aiida_molsiesta.core.spectrum.projection import Projection
 from aiida_molsiesta.core.spectrum.sampling import Frequencies
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings
 from aiida_molsiesta.core.spectrum.subspace import Subspace, SubspaceVectors
+from aiida_molsiesta.core.spectrum.symmetry import state_levels
 from aiida_molsiesta.core.units import HARTREE_IN_RY
 
 _MOST_ROUNDS = 200
 _VECTORS_PER_ROUND = 48
 # Below this, a strength needs only the absolute accuracy of a line this strong.
 _WEAK_STRENGTH = 2e-3
+# The bounds leave out the kernel outside the subspace, which is attractive for short waves.
+ERROR_SAFETY = 2
+# Single precision shows no less.
+_SMALLEST_CAP = 1e-6
 
 
 class ResponseNotConvergedError(MolsiestaError):
@@ -31,11 +36,15 @@ class ResponseNotConvergedError(MolsiestaError):
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """`amplitudes` is F, as (state, occupied, empty), for the projection's states in the window."""
+    """`amplitudes` is F, as (state, occupied, empty), for the projection's states in the window.
+
+    `levels` has a number for each of them, which degenerate states share.
+    """
 
     frequencies: Frequencies
     projection: Projection
     amplitudes: Array
+    levels: IntArray
     kernel_applications: int
     ionisation_threshold: float
 
@@ -50,7 +59,9 @@ def solve_response(
     settings: ResponseSettings,
     earlier: SubspaceVectors | None = None,
     report: Callable[[str], None] = lambda message: None,
+    guess: Array | None = None,
 ) -> tuple[Response, SubspaceVectors]:
+    """`guess` holds the amplitudes of an earlier response, which stand in where its subspace is gone."""
     check_gap(ground_state.gap)
     require_memory("The response kernel", kernel_memory_bytes(ground_state.system, settings.mesh_cutoff_ry))
     pairs = Pairs(ground_state)
@@ -59,13 +70,16 @@ def solve_response(
     problem = f"{hashlib.sha256(ground_state.coefficients.tobytes()).hexdigest()} {settings.mesh_cutoff_ry:g}"
     if earlier is not None and earlier.problem == problem:
         subspace.basis, subspace.coupled = earlier.basis, earlier.coupled
+    elif guess is not None and len(guess) and guess.shape[1:] == pairs.shape:
+        subspace.seed()
+        subspace.extend(guess.reshape(len(guess), -1).astype(float))
     del earlier
 
     projection = converge(subspace, frequencies, settings, report)
-    amplitudes = subspace.amplitudes(projection.states_in(frequencies.window)).astype(np.float32)
-    response = Response(
-        frequencies, projection, amplitudes.reshape(-1, *pairs.shape), kernel.applications, -ground_state.homo
-    )
+    states = projection.states_in(frequencies.window)
+    amplitudes = subspace.amplitudes(states).astype(np.float32).reshape(-1, *pairs.shape)
+    levels = state_levels(ground_state, projection.energies[states], amplitudes)
+    response = Response(frequencies, projection, amplitudes, levels, kernel.applications, -ground_state.homo)
     return response, SubspaceVectors(problem, subspace.basis, subspace.coupled)
 
 
@@ -75,11 +89,15 @@ def converge(
     subspace.seed()
     for _ in range(_MOST_ROUNDS):
         projection = subspace.project()
-        targets = [
-            _energy_targets(projection, frequencies.window, settings.energy_tolerance_ry / HARTREE_IN_RY),
-            _strength_targets(projection, frequencies.window, settings.strength_tolerance),
-            _response_targets(projection, frequencies, settings.response_tolerance),
-        ]
+        targets = [_response_targets(projection, frequencies, settings.response_tolerance)]
+        if frequencies.state_accuracy is not None:
+            # A tenth is left for the rounding that the reported errors include.
+            cap = max(0.9 * frequencies.state_accuracy / ERROR_SAFETY, _SMALLEST_CAP)
+            energy_tolerance = min(settings.energy_tolerance_ry, cap) / HARTREE_IN_RY
+            targets.append(_energy_targets(projection, frequencies.window, energy_tolerance))
+            targets.append(
+                _strength_targets(projection, frequencies.window, settings.strength_tolerance, cap)
+            )
         combinations = np.concatenate(targets)
         chosen = _largest_independent(projection, combinations)
         report(f"{len(subspace.basis)} vectors, {len(chosen)} more needed")
@@ -99,7 +117,8 @@ def _energy_targets(projection: Projection, window: tuple[float, float], toleran
     """For each state that may lie in the window and whose bounds are too far apart."""
     upper = projection.energies
     lower, vectors = projection.lower_bounds()
-    candidates = np.flatnonzero((upper >= window[0]) & (lower <= window[1]))
+    # A state that may be imaginary matters whatever the window is.
+    candidates = np.flatnonzero(((upper >= window[0]) | (lower == 0)) & (lower <= window[1]))
     loose = candidates[upper[candidates] - lower[candidates] > tolerance]
     combinations = np.pad(vectors[loose], ((0, 0), (0, 3))) / np.sqrt(2 * upper[loose, None] * tolerance)
     if len(loose) and projection.sizes(combinations).max() <= 1:
@@ -110,11 +129,14 @@ def _energy_targets(projection: Projection, window: tuple[float, float], toleran
     return combinations
 
 
-def _strength_targets(projection: Projection, window: tuple[float, float], tolerance: float) -> Array:
+def _strength_targets(
+    projection: Projection, window: tuple[float, float], tolerance: float, cap: float
+) -> Array:
     """The error is a product of two residuals. Both are asked to shrink alike."""
     states = projection.states_in(window)
     strengths = (projection.couplings[:, states] ** 2).sum(axis=0) / 3
-    excess = projection.strength_errors(states) / (tolerance * np.maximum(strengths, _WEAK_STRENGTH))
+    allowed = np.minimum(tolerance * np.maximum(strengths, _WEAK_STRENGTH), cap)
+    excess = projection.strength_errors(states) / allowed
     states, excess = states[excess > 1], excess[excess > 1]
     backgrounds = projection.background_combinations(states)
     importance = projection.sizes(backgrounds) * (projection.couplings.T[states] ** 2 + 1e-12)

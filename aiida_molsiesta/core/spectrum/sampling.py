@@ -1,5 +1,6 @@
 """Where to evaluate the response: evenly at first, and then by the inverse of the paper's integral J."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,16 @@ from aiida_molsiesta.core.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Frequencies:
-    """The response is taken at `values` + i `broadening`."""
+    """The response is taken at `values` + i `broadening`.
+
+    `state_accuracy` caps the error of each state's energy in Ry and of its f. With None only the response at
+    the frequencies is converged, and not the states.
+    """
 
     window: tuple[float, float]
     values: Array
     broadening: float
+    state_accuracy: float | None = math.inf
 
 
 def gathered(values: Array, absorption: Array, count: int) -> Array:

@@ -1,17 +1,16 @@
 """The transitions: the poles of the projected problem, with their strengths and their orbital pairs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.spectrum.response import Response
+from aiida_molsiesta.core.spectrum.line_fit import LineFit
+from aiida_molsiesta.core.spectrum.response import ERROR_SAFETY, Response
 
 BRIGHT = 0.01
 _LISTED_PAIRS = 5
 _LISTED_WEIGHT = 0.02
-# The bounds leave out the kernel outside the subspace, which is attractive for short waves.
-_SAFETY = 2
 # Single precision limits what the residuals can show.
 _ENERGY_NOISE, _RELATIVE_STRENGTH_NOISE, _STRENGTH_NOISE = 1e-7, 1e-5, 1e-9
 
@@ -25,7 +24,10 @@ class PairWeight:
 
 @dataclass(frozen=True, eq=False)
 class Transition:
-    """`by_axis` sums to f. The errors are the solver's, not the model's. `degeneracy` counts its level."""
+    """`by_axis` sums to f. The errors are the solver's, not the model's. `degeneracy` counts its level.
+
+    A fitted line names, as `pole`, the state of the window that it stands for.
+    """
 
     energy: float
     by_axis: Array
@@ -34,6 +36,7 @@ class Transition:
     degeneracy: int
     dipole: Array
     pairs: tuple[PairWeight, ...]
+    pole: int | None = None
 
     @property
     def strength(self) -> float:
@@ -44,11 +47,11 @@ def transitions_from_poles(response: Response) -> tuple[Transition, ...]:
     """Every state in the window, in order of energy."""
     projection, window = response.projection, response.frequencies.window
     states = projection.states_in(window)
-    energies, levels = projection.energies, projection.levels()
+    energies, degeneracies = projection.energies, np.bincount(response.levels)[response.levels]
     widths = energies - projection.lower_bounds()[0]
     found = []
-    for state, amplitudes, error in zip(
-        states, response.amplitudes, projection.strength_errors(states), strict=True
+    for state, amplitudes, degeneracy, error in zip(
+        states, response.amplitudes, degeneracies, projection.strength_errors(states), strict=True
     ):
         coupling = projection.couplings[:, state]
         by_axis = coupling**2 / 3
@@ -56,17 +59,51 @@ def transitions_from_poles(response: Response) -> tuple[Transition, ...]:
             Transition(
                 energy=float(energies[state]),
                 by_axis=by_axis,
-                energy_error=float(_SAFETY * abs(widths[state]) + _ENERGY_NOISE),
+                energy_error=float(ERROR_SAFETY * abs(widths[state]) + _ENERGY_NOISE),
                 strength_error=float(
-                    _SAFETY * error + _RELATIVE_STRENGTH_NOISE * by_axis.sum() + _STRENGTH_NOISE
+                    ERROR_SAFETY * error + _RELATIVE_STRENGTH_NOISE * by_axis.sum() + _STRENGTH_NOISE
                 ),
-                degeneracy=int((levels == levels[state]).sum()),
-                # The overall sign means nothing, so it is fixed.
-                dipole=coupling * np.sign(coupling[by_axis.argmax()]) / np.sqrt(2 * energies[state]),
+                degeneracy=int(degeneracy),
+                dipole=coupling * dipole_sign(coupling) / np.sqrt(2 * energies[state]),
                 pairs=_leading_pairs(amplitudes),
             )
         )
     return tuple(found)
+
+
+def transitions_from_fit(fit: LineFit, response: Response) -> tuple[Transition, ...]:
+    """Energies and strengths are the fit's own. The pole that absorbs most there lends its character.
+
+    A fit's standard errors know nothing of the lines it lacks, so the errors are taken from that pole too.
+    """
+    poles, (low, high) = transitions_from_poles(response), response.frequencies.window
+    if not poles:
+        return ()
+    energies, strengths = np.array([(pole.energy, pole.strength) for pole in poles]).T
+    errors = np.array([pole.strength_error for pole in poles])
+    found = []
+    for energy, by_axis in zip(fit.energies.tolist(), fit.strengths / 3, strict=True):
+        if low <= energy <= high:
+            index = int(
+                np.argmax(strengths / ((energies - energy) ** 2 + response.frequencies.broadening**2))
+            )
+            pole, level = poles[index], response.levels == response.levels[index]
+            line = replace(
+                pole,
+                energy=energy,
+                by_axis=by_axis,
+                energy_error=abs(energy - pole.energy) + pole.energy_error,
+                strength_error=float(abs(by_axis.sum() - strengths[level].sum()) + errors[level].sum()),
+                dipole=np.copysign(np.sqrt(1.5 * by_axis / energy), pole.dipole),
+                pole=index,
+            )
+            found.append(line)
+    return tuple(found)
+
+
+def dipole_sign(coupling: Array) -> float:
+    """A state's overall sign means nothing, so it is fixed: the largest component is positive."""
+    return float(np.copysign(1, coupling[np.abs(coupling).argmax()]))
 
 
 def _leading_pairs(amplitudes: Array) -> tuple[PairWeight, ...]:

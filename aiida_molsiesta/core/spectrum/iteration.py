@@ -1,0 +1,35 @@
+"""The loop of the spectrum WorkChain in one process, without provenance, for studies and benchmarks."""
+
+from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.spectrum.refinement import (
+    Spectrum,
+    estimate_spectrum,
+    first_frequencies,
+    next_frequencies,
+)
+from aiida_molsiesta.core.spectrum.response import Response, solve_response
+from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
+from aiida_molsiesta.core.spectrum.subspace import SubspaceVectors
+
+
+class SpectrumSolver:
+    """Its subspace lasts from one spectrum to the next. `responses` are those of the last spectrum."""
+
+    def __init__(self, ground_state: GroundState, settings: ResponseSettings | None = None) -> None:
+        self._ground_state, self._settings = ground_state, settings or ResponseSettings()
+        self._vectors: SubspaceVectors | None = None
+        self.responses: list[Response] = []
+
+    def solve(self, settings: SpectrumSettings) -> Spectrum:
+        """The last estimate, converged or not."""
+        frequencies, spectrum = first_frequencies(self._ground_state, settings), None
+        self.responses = []
+        while True:
+            response, self._vectors = solve_response(
+                self._ground_state, frequencies, self._settings, self._vectors
+            )
+            self.responses.append(response)
+            spectrum = estimate_spectrum(response, spectrum, settings)
+            if spectrum.converged or spectrum.iteration == settings.max_iterations:
+                return spectrum
+            frequencies = next_frequencies(response, settings)
