@@ -25,9 +25,7 @@ def mesh_around(
     anchor = system.positions.mean(axis=0) if frame is None else frame.origin
     axes = _molecular_axes(system.positions - anchor) if frame is None else frame.axes
     local = (system.positions - anchor) @ axes.T
-    radii = np.array(
-        [[max(atom.radius, atom.neutral_potential.cutoff, reach) + margin] for atom in system.atoms]
-    )
+    radii = np.array([[max(atom.radius, reach) + margin] for atom in system.atoms])
     first, last = np.floor((local - radii).min(axis=0) / step), np.ceil((local + radii).max(axis=0) / step)
     needed = (last - first + 1).astype(int)
     nx, ny, nz = (fast_point_count(int(count)) for count in needed)

@@ -19,34 +19,61 @@ class MeshOrbitals:
         self.mesh = mesh
         self._system = system
         self._layout = _lay_out(system, mesh)
+        blocks = _block_sizes(self._layout.shell_ls, self._layout.tile_shells, self._layout.tile_starts)
+        self._typical_block = np.average(blocks, weights=blocks)
         # Runs of tiles with equal work. They are neighbours, so that threads seldom write to one cache line.
-        work = np.cumsum((np.diff(self._layout.tile_starts) + 8) ** 2)
+        work = np.cumsum((blocks + 20) ** 2)
         ends = np.searchsorted(work, work[-1] * np.arange(1, thread_count()) / thread_count())
         self._shares = np.split(np.arange(len(work)), ends)
 
     def densities(self, density_matrices: Array) -> Array:
-        matrices = np.ascontiguousarray(density_matrices)
+        return self._densities(self._no_states(density_matrices), density_matrices)
+
+    def matrices(self, potentials: Array) -> Array:
+        return self._matrices(self._no_states(potentials), potentials)
+
+    def product_densities(self, states: Array, others: Array) -> Array:
+        """Σ_i ψ_i χ_i, where the columns of `states` are the ψ, and those of each of the `others` the χ."""
+        if self._is_few(states):
+            return self._densities(states, others)
+        return self.densities(others @ states.T)
+
+    def product_matrices(self, states: Array, potentials: Array) -> Array:
+        """<φ_μ|V|ψ_i>."""
+        return (
+            self._matrices(states, potentials) if self._is_few(states) else self.matrices(potentials) @ states
+        )
+
+    def _is_few(self, states: Array) -> bool:
+        """Whether there are fewer of them than a tile has orbitals. In a large molecule there are not."""
+        return states.shape[1] < 0.9 * self._typical_block
+
+    def _no_states(self, like: Array) -> Array:
+        return np.zeros((self._system.orbital_count, 0), like.dtype)
+
+    def _densities(self, states: Array, matrices: Array) -> Array:
+        states, matrices = np.ascontiguousarray(states), np.ascontiguousarray(matrices)
         fields = np.zeros((len(matrices), *self.mesh.shape), matrices.dtype)
         parallel_map(
-            lambda tiles: tile_kernels.add_densities(self._layout, tiles, matrices, fields), self._shares
+            lambda tiles: tile_kernels.add_densities(self._layout, tiles, states, matrices, fields),
+            self._shares,
         )
         return fields
 
-    def matrices(self, potentials: Array) -> Array:
-        count = self._system.orbital_count
+    def _matrices(self, states: Array, potentials: Array) -> Array:
+        states, potentials = np.ascontiguousarray(states), np.ascontiguousarray(potentials)
+        rows, columns = states.shape
 
         def integrate(tiles: IntArray) -> Array:
-            lower = np.zeros((len(potentials), count, count), potentials.dtype)
-            tile_kernels.add_matrices(self._layout, tiles, np.ascontiguousarray(potentials), lower)
-            return lower
+            sums = np.zeros((len(potentials), rows, columns or rows), potentials.dtype)
+            tile_kernels.add_matrices(self._layout, tiles, states, potentials, sums)
+            return sums
 
-        lower, *others = parallel_map(integrate, self._shares)
+        total, *others = parallel_map(integrate, self._shares)
         for other in others:
-            lower += other
-        for matrix in lower:
-            matrix += np.tril(matrix, -1).T
-        lower *= self.mesh.volume_element
-        return lower
+            total += other
+        total *= self.mesh.volume_element
+        return total
 
     def combinations(self, coefficients: Array) -> Array:
         """The orbitals that have these rows as their coefficients."""
@@ -103,8 +130,12 @@ def _lay_out(system: System, mesh: Mesh) -> Layout:
         term_powers=np.array([powers for terms in polynomials for powers in terms]),
         term_weights=np.array([weight for terms in polynomials for weight in terms.values()]),
         largest_l=int(ls.max()),
-        largest_block=int(np.add.reduceat(2 * ls[shells] + 1, starts[:-1]).max()),
+        largest_block=int(_block_sizes(ls, shells, starts).max()),
     )
+
+
+def _block_sizes(ls: IntArray, tile_shells: IntArray, tile_starts: IntArray) -> IntArray:
+    return np.add.reduceat(2 * ls[tile_shells] + 1, tile_starts[:-1])
 
 
 def _touched_tiles(mesh: Mesh, centres: Array, cutoffs: Array) -> tuple[IntArray, IntArray, IntArray]:

@@ -128,55 +128,71 @@ def _copy_tile(field: Array, corner: IntArray, values: Array, into_field: bool) 
 
 
 @_kernel
-def _matrix_times_block(matrix: Array, orbitals: IntArray, block: Array, room: Array, product: Array) -> None:
-    count = len(block)
-    local = room[: count * count].reshape(count, count)
-    for a in range(count):
-        row = matrix[orbitals[a]]
-        for b in range(count):
-            local[a, b] = row[np.uint64(orbitals[b])]
-    np.dot(local, block, product)
+def _contract(
+    matrix: Array, rows: IntArray, columns: IntArray, block: Array, room: Array, out: Array
+) -> None:
+    """out_b = Σ_a matrix[rows[a], columns[b]] block_a."""
+    local = room[: len(rows) * len(columns)].reshape(len(rows), len(columns))
+    for a in range(len(rows)):
+        row = matrix[rows[a]]
+        for b in range(len(columns)):
+            local[a, b] = row[np.uint64(columns[b])]
+    np.dot(local.T, block, out[: len(columns)])
 
 
 @_kernel
-def add_densities(layout: Layout, tiles: IntArray, matrices: Array, fields: Array) -> None:
-    """Σ_μν D_μν φ_μ φ_ν."""
-    size = layout.largest_block
-    block, product = np.empty((size, _POINTS), fields.dtype), np.empty((size, _POINTS), fields.dtype)
+def _partners(
+    states: Array, orbitals: IntArray, block: Array, room: Array, out: Array
+) -> tuple[Array, IntArray]:
+    """The functions ψ on the tile and their numbers: the columns of `states`, or without any the basis."""
+    if states.shape[1] == 0:
+        return block, orbitals
+    columns = np.arange(states.shape[1])
+    _contract(states, orbitals, columns, block, room, out)
+    return out[: len(columns)], columns
+
+
+@_kernel
+def add_densities(layout: Layout, tiles: IntArray, states: Array, matrices: Array, fields: Array) -> None:
+    """Σ_μi D_μi φ_μ ψ_i."""
+    size = max(layout.largest_block, states.shape[1])
+    work, orbitals = np.empty((3, size, _POINTS), fields.dtype), np.empty(size, np.int64)
     room, values = np.empty(size * size, fields.dtype), np.empty(_POINTS, fields.dtype)
-    orbitals = np.empty(size, np.int64)
     for tile in tiles:
-        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
+        count = _tile_block(layout, tile, np.int64(0), work[0], orbitals)
+        block, rows, product = work[0][:count], orbitals[:count], work[1]
+        partners, columns = _partners(states, rows, block, room, work[2])
         for item in range(len(fields)):
-            _matrix_times_block(matrices[item], orbitals, block[:count], room, product[:count])
+            _contract(matrices[item], rows, columns, block, room, product)
             for p in range(_POINTS):
                 values[p] = 0
-            for a in range(count):
+            for b in range(len(columns)):
                 for p in range(_POINTS):
-                    values[p] += product[a, p] * block[a, p]
+                    values[p] += product[b, p] * partners[b, p]
             _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(True))
 
 
 @_kernel
-def add_matrices(layout: Layout, tiles: IntArray, fields: Array, matrices: Array) -> None:
-    """Σ_points φ_μ V φ_ν, for ν ≤ μ."""
-    size = layout.largest_block
-    block, product = np.empty((size, _POINTS), fields.dtype), np.empty((size, _POINTS), fields.dtype)
+def add_matrices(layout: Layout, tiles: IntArray, states: Array, fields: Array, matrices: Array) -> None:
+    """Σ_points φ_μ V ψ_i."""
+    size = max(layout.largest_block, states.shape[1])
+    work, orbitals = np.empty((3, size, _POINTS), fields.dtype), np.empty(size, np.int64)
     room, values = np.empty(size * size, fields.dtype), np.empty(_POINTS, fields.dtype)
-    orbitals = np.empty(size, np.int64)
     for tile in tiles:
-        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
-        local = room[: count * count].reshape(count, count)
+        count = _tile_block(layout, tile, np.int64(0), work[0], orbitals)
+        block, rows = work[0][:count], orbitals[:count]
+        partners, columns = _partners(states, rows, block, room, work[2])
+        product, local = work[1][: len(columns)], room[: count * len(columns)].reshape(count, len(columns))
         for item in range(len(fields)):
             _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(False))
-            for a in range(count):
+            for b in range(len(columns)):
                 for p in range(_POINTS):
-                    product[a, p] = values[p] * block[a, p]
-            np.dot(product[:count], block[:count].T, local)
+                    product[b, p] = values[p] * partners[b, p]
+            np.dot(block, product.T, local)
             for a in range(count):
-                row = matrices[item, orbitals[a]]
-                for b in range(a + 1):
-                    row[np.uint64(orbitals[b])] += local[a, b]
+                row = matrices[item, rows[a]]
+                for b in range(len(columns)):
+                    row[np.uint64(columns[b])] += local[a, b]
 
 
 @_kernel
@@ -188,7 +204,7 @@ def add_orbital_gradients(layout: Layout, tiles: IntArray, matrix: Array, field:
     orbitals = np.empty(size, np.int64)
     for tile in tiles:
         count = _tile_block(layout, tile, np.int64(0), block, orbitals)
-        _matrix_times_block(matrix, orbitals, block[:count], room, product[:count])
+        _contract(matrix, orbitals[:count], orbitals[:count], block[:count], room, product)
         _copy_tile(field, layout.tile_corners[tile], values, np.bool_(False))
         for axis in range(3):
             _tile_block(layout, tile, axis + 1, block, orbitals)

@@ -11,16 +11,16 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import spherical_jn
 
 from aiida_molsiesta.core.arrays import Array, IntArray
+from aiida_molsiesta.core.groundstate.bessel import spherical_bessels
 from aiida_molsiesta.core.groundstate.harmonics import gaunt, solid_harmonics
 from aiida_molsiesta.core.groundstate.system import System
 from aiida_molsiesta.core.species import Projector, RadialTable, Shell
 
 # As in SIESTA. Orbitals have a kink at their radius, so the kinetic energy depends slightly on it.
 _LARGEST_WAVENUMBER = 100.0
-_PAIRS_AT_ONCE = 2000
+_PAIRS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,10 @@ class TwoCentreIntegrals:
     def __init__(self, system: System) -> None:
         self._system = system
         self._kinds = np.array(system.kinds)
-        reach = max(max(kind.radius, kind.local_charge.cutoff) for kind in system.species)
+        tables = [part.table for kind in system.species for part in (*kind.shells, *kind.projectors)]
+        reach = max(table.cutoff for table in (*tables, *(kind.local_charge for kind in system.species)))
         # The trapezoidal rule is exact while the images, 2π/dk away, do not overlap.
-        count = int(_LARGEST_WAVENUMBER * 5 * reach / (2 * np.pi)) + 2
+        count = int(_LARGEST_WAVENUMBER * 4.5 * reach / (2 * np.pi)) + 2
         self.wavenumbers, step = np.linspace(0, _LARGEST_WAVENUMBER, count, retstep=True)
         self.weights = np.full(count, step)
         self.weights[[0, -1]] /= 2
@@ -56,7 +57,7 @@ class TwoCentreIntegrals:
         nodes, weights = _gauss_legendre(64 * (int(_LARGEST_WAVENUMBER * table.cutoff / 128) + 2))
         r = table.cutoff * (nodes + 1) / 2
         integrand = table.cutoff / 2 * weights * r ** (l + 2) * table(r)
-        return spherical_jn(l, np.outer(self.wavenumbers, r)) @ integrand
+        return spherical_bessels(l, self.wavenumbers[1], len(self.wavenumbers), r)[l] @ integrand
 
     def transform(self, functions: Sequence[Shell | Projector]) -> Transforms:
         return Transforms(
@@ -137,8 +138,9 @@ def _plane_wave_terms(
     # The direction is the zero vector on one site, where only L = 0 is left and no force acts.
     inverse = np.divide(1, distances, out=np.zeros_like(distances), where=distances > 0)
     directions = separations * inverse[:, None]
-    unique, index = np.unique(distances, return_inverse=True)
-    bessel = [spherical_jn(l, np.outer(unique, wavenumbers))[index] for l in range(largest_l + 1 + gradient)]
+    bessel = spherical_bessels(largest_l + gradient, wavenumbers[1], len(wavenumbers), distances).swapaxes(
+        1, 2
+    )
     terms = []
     for l in range(largest_l + 1):
         harmonics = solid_harmonics(l, directions)[:, None]

@@ -16,7 +16,7 @@ from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.threads import parallel_map
 
 _MARGIN_STEPS = 2
-_LARGEST_BATCH = 24
+_LARGEST_BATCH = 48
 _BATCH_BYTES = 3e8
 
 
@@ -61,12 +61,11 @@ class Kernel:
     def _apply(self, vectors: Array) -> Array:
         orbitals, hartree, xc = self._operators
         amplitudes = (vectors.reshape(-1, *self._scale.shape) * self._scale).astype(np.float32)
-        matrices = self._occupied @ (amplitudes @ self._empty.T)
-        fields = orbitals.densities((matrices + matrices.transpose(0, 2, 1)) / 2)
+        fields = orbitals.product_densities(self._occupied, self._empty @ amplitudes.transpose(0, 2, 1))
 
         def to_potential(field: Array) -> None:
             np.add(hartree.potential(field), xc(field), out=field)
 
         parallel_map(to_potential, fields)
-        elements = self._occupied.T @ orbitals.matrices(fields) @ self._empty
+        elements = orbitals.product_matrices(self._occupied, fields).transpose(0, 2, 1) @ self._empty
         return (elements * self._scale).reshape(len(vectors), -1)

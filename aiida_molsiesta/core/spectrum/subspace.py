@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.errors import MolsiestaError
@@ -22,7 +23,7 @@ class UnstableError(MolsiestaError):
 
 @dataclass(frozen=True, eq=False)
 class SubspaceVectors:
-    """Orthonormal rows, and the coupling applied to each. `problem` names the ground state and the mesh."""
+    """Orthonormal rows, and M applied to each. `problem` names the ground state and the mesh."""
 
     problem: str
     basis: Array
@@ -37,7 +38,8 @@ class Subspace:
         # Any positive number will do for the seeds, since nothing outside the subspace has a part in them.
         self._inverse_gaps = 1 / np.where(self._is_seed, 1, self._squares - (top + SEED_MARGIN / 2) ** 2)
         self.basis = self.coupled = np.zeros((0, len(energies)))
-        self._rotation = self._solutions = np.zeros((0, 0))
+        self._rotation = self._inside = np.zeros((0, 0))
+        self._tables = [_Products() for _ in range(4)]
 
     def seed(self) -> None:
         seeds = np.flatnonzero(self._is_seed | (self._squares == self._squares.min()))
@@ -57,36 +59,41 @@ class Subspace:
             new = (mixtures[:, kept] / np.sqrt(shares[kept])).T @ new
         if len(new):
             self._require_memory(len(new))
-            self.coupled = np.concatenate([self.coupled, self._kernel(new)])
+            self.coupled = np.concatenate([self.coupled, self._kernel(new) + new * self._squares])
             self.basis = np.concatenate([self.basis, new])
         return len(new)
 
     def project(self) -> Projection:
-        self._solutions = np.zeros((0, 0))
-        rows = np.concatenate([self.coupled, self._sources])
-        rows[:-3] += self.basis * self._squares
-        inside = rows @ self.basis.T
-        rows -= inside @ self.basis
-        squares, rotation = np.linalg.eigh((inside[:-3] + inside[:-3].T) / 2)
+        basis, coupled, sources, weights = self.basis, self.coupled, self._sources, self._inverse_gaps
+        matrix = self._tables[0].of(basis, coupled, 1.0)
+        squares, rotation = np.linalg.eigh((matrix + matrix.T) / 2)
         if squares[0] <= 0:
             raise UnstableError(
                 "The ground state is unstable: an excitation energy is imaginary. "
                 "The molecule is probably not a closed shell at this geometry."
             )
-        self._rotation = np.eye(len(rows))
-        self._rotation[:-3, :-3] = rotation
-        # A⁻¹ within the complement of the subspace, applied to each row.
-        scaled_basis = self.basis * self._inverse_gaps
-        self._solutions = rows * self._inverse_gaps
-        self._solutions -= (
-            np.linalg.solve(scaled_basis @ self.basis.T, scaled_basis @ rows.T).T @ scaled_basis
+        self._rotation = block_diag(rotation, np.eye(3))
+
+        # With V the basis, A⁻¹ within its complement is A⁻¹ - A⁻¹ Vᵀ (V A⁻¹ Vᵀ)⁻¹ V A⁻¹. That ignores
+        # whatever lies in the subspace, so the products serve in place of the residuals.
+        scaled = (sources * weights).T
+        with_basis = np.hstack([self._tables[1].of(basis, coupled, weights), basis @ scaled])
+        with_sources = coupled @ scaled
+        whole = np.block(
+            [
+                [self._tables[2].of(coupled, coupled, weights), with_sources],
+                [with_sources.T, sources @ scaled],
+            ]
         )
-        outside = self._rotation.T @ (self._solutions @ rows.T) @ self._rotation
-        return Projection(squares, inside[-3:] @ rotation, (outside + outside.T) / 2)
+        self._inside = np.linalg.solve(self._tables[3].of(basis, basis, weights), with_basis)
+        outside = self._rotation.T @ (whole - with_basis.T @ self._inside) @ self._rotation
+        return Projection(squares, sources @ basis.T @ rotation, (outside + outside.T) / 2)
 
     def corrections(self, combinations: Array) -> Array:
         """The preconditioned residuals for combinations of the last projection."""
-        return combinations @ self._rotation.T @ self._solutions
+        rows = combinations @ self._rotation.T
+        vectors = rows[:, :-3] @ self.coupled + rows[:, -3:] @ self._sources
+        return (vectors - rows @ self._inside.T @ self.basis) * self._inverse_gaps
 
     def amplitudes(self, states: Array) -> Array:
         """F for states of the last projection."""
@@ -94,4 +101,18 @@ class Subspace:
 
     def _require_memory(self, more: int) -> None:
         count = len(self.basis) + more
-        require_memory(f"A response subspace of {count} vectors", 8.0 * 6 * count * len(self._squares))
+        require_memory(f"A response subspace of {count} vectors", 8.0 * 4 * count * len(self._squares))
+
+
+class _Products:
+    """Weighted scalar products between two sets of rows that only grow. Each is computed once."""
+
+    def __init__(self) -> None:
+        self._known = np.zeros((0, 0))
+
+    def of(self, left: Array, right: Array, weights: Array | float) -> Array:
+        count = len(self._known)
+        rows = (left[count:] * weights) @ right.T
+        columns = rows[:, :count].T if left is right else left[:count] @ (right[count:] * weights).T
+        self._known = np.block([[self._known, columns], [rows]])
+        return self._known
