@@ -1,5 +1,6 @@
 """From the command line's options to the inputs of the main job."""
 
+import re
 from typing import Any
 
 from aiida import orm
@@ -9,11 +10,25 @@ from aiida.engine import ProcessBuilder
 from aiida_molsiesta.cli.job_options import JobOptions
 from aiida_molsiesta.cli.output import say
 from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.formats.molecules.record import located
+from aiida_molsiesta.formats.siesta.folder import SiestaFolder
+from aiida_molsiesta.formats.siesta.job_input import check_user_keywords
+from aiida_molsiesta.formats.siesta.keywords import read_fdf, split_basis
 from aiida_molsiesta.workflows.local_code import local_code
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
+from aiida_molsiesta.workflows.siesta_inputs import import_run, is_siesta
 from aiida_molsiesta.workflows.species import pseudos_from_folder, species_from_folder
 from aiida_molsiesta.workflows.strategies import spectrum_inputs
 from aiida_molsiesta.workflows.structures import LoadedMolecule
+
+_RESOURCES = {
+    "num_machines": int, "num_mpiprocs_per_machine": int, "num_cores_per_mpiproc": int,
+    "tot_num_mpiprocs": int, "parallel_env": str,
+}  # fmt: skip
+_SCHEDULER_OPTIONS = {
+    "max_wallclock_seconds": int, "max_memory_kb": int, "queue_name": str, "account": str, "qos": str,
+    "custom_scheduler_commands": str,
+}  # fmt: skip
 
 
 def job_builder(molecule: LoadedMolecule, options: JobOptions) -> ProcessBuilder:
@@ -29,13 +44,80 @@ def job_builder(molecule: LoadedMolecule, options: JobOptions) -> ProcessBuilder
         overrides["species"] = species_from_folder(options.species_dir, symbols, options.xc)
     if options.fixed_atoms:
         overrides["relax"] = {"optimiser": {"fixed_atoms": list(options.fixed_atoms)}}
-    overrides["spectrum"] = (
-        None if options.no_spectrum else spectrum_inputs(options.strategy, options.window_ry)
-    )
-    code = local_code(say) if options.code is None else _load_code(options.code)
+    code = None if options.code is None else _load_code(options.code)
+    if code is not None and is_siesta(code):
+        overrides["siesta"] = _siesta_overrides(options)
+    elif options.siesta_fdf or options.vacuum_ang is not None or not options.isolate:
+        raise InputError("--siesta-fdf, --vacuum and --no-isolate have no use unless --code names SIESTA.")
+    return _builder(molecule.structure, code, overrides, options)
+
+
+def import_builder(folder: SiestaFolder, options: JobOptions) -> ProcessBuilder:
+    code = None if options.code is None else _load_code(options.code)
+    if code is not None and is_siesta(code):
+        raise InputError(
+            "The run is already done, so --code must name a Python with this package, not SIESTA."
+        )
+    ports = import_run(folder)
+    return _builder(ports["structure"], code, ports, options)
+
+
+def _builder(
+    structure: orm.StructureData,
+    code: orm.AbstractCode | None,
+    overrides: dict[str, Any],
+    options: JobOptions,
+) -> ProcessBuilder:
+    engine_code = None if options.engine_code is None else _load_code(options.engine_code)
+    if engine_code is None and (code is None or is_siesta(code)):
+        # Only to say so, if it has to be added.
+        local_code(say)
+    spectrum = None if options.no_spectrum else spectrum_inputs(options.strategy, options.window_ry)
     return MoleculeWorkChain.get_builder_from_protocol(
-        molecule.structure, options.protocol, relax=options.relax, code=code, overrides=overrides
+        structure,
+        options.protocol,
+        relax=options.relax,
+        code=code,
+        engine_code=engine_code,
+        pseudo_family=options.pseudo_family,
+        overrides={**overrides, "isolate": options.isolate, "spectrum": spectrum},
+        options=_scheduler_options(options.scheduler),
     )
+
+
+def _siesta_overrides(options: JobOptions) -> dict[str, Any]:
+    overrides: dict[str, Any] = {}
+    if options.siesta_fdf is not None:
+        keywords = read_fdf(options.siesta_fdf).keywords
+        with located(str(options.siesta_fdf)):
+            check_user_keywords(keywords)
+        parameters, basis = split_basis(keywords)
+        overrides = {"parameters": parameters, "basis": basis or None}
+    if options.vacuum_ang is not None:
+        overrides["box"] = {"vacuum_ang": options.vacuum_ang}
+    return overrides
+
+
+def _scheduler_options(pairs: tuple[str, ...]) -> dict[str, Any]:
+    """AiiDA's `metadata.options`, from `KEY=VALUE` with the keys of its resources among them."""
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        key, _, text = (part.strip() for part in pair.partition("="))
+        if key not in _RESOURCES | _SCHEDULER_OPTIONS:
+            raise InputError(
+                f"--scheduler {pair!r}: the key must be one of {', '.join(_RESOURCES | _SCHEDULER_OPTIONS)}."
+            )
+        is_count = (_RESOURCES | _SCHEDULER_OPTIONS)[key] is int
+        if not re.fullmatch(r"[1-9][0-9]{0,11}" if is_count else r"(?s).+", text):
+            raise InputError(
+                f"--scheduler {pair!r}: {key} needs {'a whole number above 0' if is_count else 'a value'}."
+            )
+        (options.setdefault("resources", {}) if key in _RESOURCES else options)[key] = (
+            int(text) if is_count else text
+        )
+    if "resources" in options and "tot_num_mpiprocs" not in options["resources"]:
+        options["resources"] = {"num_machines": 1, "num_mpiprocs_per_machine": 1, **options["resources"]}
+    return options
 
 
 def _load_code(label: str) -> orm.AbstractCode:

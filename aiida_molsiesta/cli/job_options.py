@@ -23,26 +23,34 @@ _HIGHEST_RY = 10
 
 @dataclass(frozen=True)
 class JobOptions:
+    """Those with a default say how to get the ground state, which `import` already has."""
+
     protocol: str
-    xc: str
-    charge: int | None
-    relax: bool
-    fixed_atoms: tuple[int, ...]
     window_ry: tuple[float, float] | None
     no_spectrum: bool
     dark: bool
     strategy: str
     fwhm_ev: float
     cubes: bool
-    pseudo_dir: Path | None
-    species_dir: Path | None
     code: str | None
+    scheduler: tuple[str, ...]
+    isolate: bool
     out: Path | None
     submit: bool
+    xc: str = "lda"
+    charge: int | None = None
+    relax: bool = False
+    fixed_atoms: tuple[int, ...] = ()
+    pseudo_dir: Path | None = None
+    pseudo_family: str | None = None
+    species_dir: Path | None = None
+    siesta_fdf: Path | None = None
+    vacuum_ang: float | None = None
+    engine_code: str | None = None
 
     def __post_init__(self) -> None:
-        if self.pseudo_dir and self.species_dir:
-            raise InputError("Give --pseudo-dir or --species-dir, not both.")
+        if sum(map(bool, (self.pseudo_dir, self.pseudo_family, self.species_dir))) > 1:
+            raise InputError("Give only one of --pseudo-dir, --pseudo-family and --species-dir.")
         if self.no_spectrum and (self.window_ry or self.cubes or self.strategy != "default"):
             raise InputError("--window, --strategy and --cubes have no use with --no-spectrum.")
         if self.fixed_atoms and not self.relax:
@@ -82,14 +90,8 @@ def parse_atoms(text: str) -> tuple[int, ...]:
 
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_OPTIONS = (
-    click.option(
-        "--protocol",
-        type=click.Choice(["fast", "balanced", "precise", "paper"], case_sensitive=False),
-        default="balanced",
-        show_default=True,
-        help="The basis and the meshes.",
-    ),
+_ISOLATE_HELP = "Converge the periodic result again with open boundaries."
+_GROUND_STATE_OPTIONS = (
     click.option(
         "--xc",
         type=click.Choice(["lda", "pbe"], case_sensitive=False),
@@ -107,6 +109,53 @@ _OPTIONS = (
         callback=lambda _context, _option, texts: parse_atoms(",".join(texts)) if texts else (),
         help="With --relax, the atoms that stay in place, counted from 1.",
     ),
+    click.option("--pseudo-dir", type=_FOLDER, help="A folder with SYMBOL.psf for each element."),
+    click.option(
+        "--species-dir", type=_FOLDER, help="A folder with SIESTA's SYMBOL.ion.xml for each element."
+    ),
+    click.option("--pseudo-family", metavar="LABEL", help="An aiida-pseudo family: psf, or PSML for SIESTA."),
+    click.option(
+        "--code",
+        metavar="LABEL",
+        help="An AiiDA code: SIESTA, or a Python with this package.  [default: this Python]",
+    ),
+    click.option(
+        "--siesta-fdf",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="With SIESTA, a file of further keywords. Any for the basis replace the protocol's basis.",
+    ),
+    click.option(
+        "--vacuum",
+        "vacuum_ang",
+        type=float,
+        metavar="ANG",
+        help="With SIESTA, the gap between the orbitals of periodic images.  [default: 0.5 to 6]",
+    ),
+    click.option(
+        "--isolate/--no-isolate",
+        default=True,
+        show_default=True,
+        help=f"With SIESTA: {_ISOLATE_HELP.lower()}",
+    ),
+    click.option(
+        "--engine-code",
+        metavar="LABEL",
+        help="With SIESTA, the code for the isolation and the spectrum.  [default: this Python]",
+    ),
+)
+_IMPORT_OPTIONS = (
+    click.option("--isolate", is_flag=True, help=_ISOLATE_HELP),
+    click.option(
+        "--code", metavar="LABEL", help="An AiiDA code for a Python with this package.  [default: this one]"
+    ),
+)
+_COMMON_OPTIONS = (
+    click.option(
+        "--scheduler",
+        metavar="KEY=VALUE",
+        multiple=True,
+        help="For the jobs of --code, such as max_wallclock_seconds=7200. May be repeated.",
+    ),
     click.option(
         "--window",
         "window_ry",
@@ -122,13 +171,6 @@ _OPTIONS = (
         default="default",
         show_default=True,
         help="How the frequencies are refined: ours, or a test of the paper's Table 1.",
-    ),
-    click.option("--pseudo-dir", type=_FOLDER, help="A folder with SYMBOL.psf for each element."),
-    click.option(
-        "--species-dir", type=_FOLDER, help="A folder with SIESTA's SYMBOL.ion.xml for each element."
-    ),
-    click.option(
-        "--code", metavar="LABEL", help="An AiiDA code to run the jobs with.  [default: this Python]"
     ),
     click.option("--out", type=_FOLDER, help="A folder for the result, and the spectrum as a plot and CSV."),
     click.option(
@@ -149,13 +191,29 @@ _OPTIONS = (
 
 def job_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options, and passes them on as one argument, `options`."""
+    return _with_options(command, _protocol("balanced", "The basis and the meshes."), *_GROUND_STATE_OPTIONS)
 
+
+def import_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The same, for a ground state that exists."""
+    return _with_options(
+        command, _protocol("paper", "The ESP shell and the spectrum's mesh."), *_IMPORT_OPTIONS
+    )
+
+
+def _protocol(default: str, help_text: str) -> Any:
+    names = click.Choice(["fast", "balanced", "precise", "paper"], case_sensitive=False)
+    return click.option("--protocol", type=names, default=default, show_default=True, help=help_text)
+
+
+def _with_options(command: Callable[..., None], *own_options: Any) -> Callable[..., None]:
     @wraps(command)
     def gather(**arguments: Any) -> None:
-        options = JobOptions(**{field.name: arguments.pop(field.name) for field in fields(JobOptions)})
+        names = [field.name for field in fields(JobOptions) if field.name in arguments]
+        options = JobOptions(**{name: arguments.pop(name) for name in names})
         command(options=options, **arguments)
 
     decorated: Any = gather
-    for option in reversed(_OPTIONS):
+    for option in reversed((*own_options, *_COMMON_OPTIONS)):
         decorated = option(decorated)
     return decorated

@@ -3,9 +3,13 @@
 from typing import Any
 
 from aiida import orm
+from aiida.common.links import LinkType
 
 from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.molecule import hill_formula
 from aiida_molsiesta.workflows._children import failure_reason
+from aiida_molsiesta.workflows.periodic import periodic_summary, periodic_warnings
+from aiida_molsiesta.workflows.siesta_inputs import has_psml
 
 # Weaker states are listed only on request.
 _LISTED_STRENGTH = 1e-5
@@ -13,6 +17,7 @@ _GROUND_STATE_KEYS = (
     "formula", "symbols", "positions_ang", "charge", "xc", "energy_ev", "homo_ev", "gap_ev", "dipole_debye",
     "forces_ev_ang", "eigenvalues_ev", "occupied_orbitals",
 )  # fmt: skip
+_ATOM_KEYS = ("symbols", "positions_ang", "forces_ev_ang", "esp_charges")
 _SPECTRUM_KEYS = ("window_ry", "frequency_evaluations", "kernel_applications", "static_polarisability_bohr3")
 
 
@@ -27,7 +32,16 @@ def get_result(workchain: orm.WorkChainNode, dark: bool = False) -> dict[str, An
     result: dict[str, Any] = {"uuid": workchain.uuid, "name": workchain.label}
     result |= {key: ground_state[key] for key in _GROUND_STATE_KEYS if key in ground_state}
     warnings = []
-    if ground_state["homo_ev"] > 0:
+    if "periodic_ground_state" in outputs:
+        result["siesta"] = periodic_summary(outputs.periodic_ground_state, outputs.ground_state)
+        warnings += periodic_warnings(outputs.periodic_ground_state, outputs.ground_state)
+        inputs = workchain.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()
+        if has_psml(inputs) and "basis" not in inputs["siesta"]:
+            warnings.append(
+                "From PSML files SIESTA makes the basis itself. It got the protocol's zetas, energy shift "
+                "and split norm, but no diffuse shells and one polarisation shell at most."
+            )
+    if ground_state["homo_ev"] > 0 and result.get("siesta", {}).get("isolated", True):
         warnings.append(
             "The HOMO lies above the vacuum level: with this functional only the basis binds its electrons, "
             "so all results depend on the basis."
@@ -52,4 +66,9 @@ def get_result(workchain: orm.WorkChainNode, dark: bool = False) -> dict[str, An
         result["transitions"] = [
             line for line in lines if dark or line["oscillator_strength"] > _LISTED_STRENGTH
         ]
+    if "siesta" in result:
+        # Ghost atoms come last in the state, and are not in the structure.
+        count = len(workchain.inputs.structure.sites)
+        result |= {key: result[key][:count] for key in _ATOM_KEYS if key in result}
+        result["formula"] = hill_formula(result["symbols"])
     return {**result, "warnings": warnings}

@@ -1,0 +1,35 @@
+"""`molsiesta import`."""
+
+from pathlib import Path
+
+import click
+
+from aiida_molsiesta.cli.job_options import JobOptions, import_options
+from aiida_molsiesta.cli.output import json_option
+
+
+@click.command("import")
+@click.argument("folder", type=click.Path(path_type=Path))
+@import_options
+@json_option
+def command(folder: Path, options: JobOptions, as_json: bool) -> None:
+    """ESP charges and absorption lines from a finished SIESTA run.
+
+    The run needs COOP.Write T. Where FOLDER holds several runs, give one's fdf file instead.
+    """
+    from aiida_molsiesta.formats.siesta.folder import read_folder
+
+    run = read_folder(folder)
+    if options.out is not None:
+        options.out.mkdir(parents=True, exist_ok=True)
+
+    from aiida_molsiesta.cli.job_builder import import_builder
+    from aiida_molsiesta.cli.main_job import launch
+    from aiida_molsiesta.cli.profile import open_profile
+    from aiida_molsiesta.cli.show_result import show_result
+    from aiida_molsiesta.workflows.results import get_result
+
+    open_profile()
+    node = launch(import_builder(run, options), options, as_json)
+    if node is not None:
+        show_result(get_result(node, options.dark), options, as_json)

@@ -1,0 +1,205 @@
+"""The folder of a finished SIESTA run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.checks import check_coordinates
+from aiida_molsiesta.core.elements import atomic_number
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.groundstate.scf import check_system
+from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.periodic_run import PeriodicRun
+from aiida_molsiesta.core.species import Species
+from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_RY, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.formats.ion_xml import read_ion_xml
+from aiida_molsiesta.formats.molecules.record import (
+    MAX_MOLECULE_MEGABYTES,
+    Line,
+    located,
+    parse_integer,
+    parse_vector,
+    read_lines,
+    require_count,
+    single_record,
+)
+from aiida_molsiesta.formats.siesta import keywords as fdf
+from aiida_molsiesta.formats.siesta.binary import read_dm, read_wfsx
+from aiida_molsiesta.formats.text import parse_number
+
+MAX_FDF_FILES = 100
+MAX_SPECIES = 200
+_SPECIES_BLOCK = "ChemicalSpeciesLabel"
+
+
+@dataclass(frozen=True, eq=False)
+class SiestaFolder:
+    """`species_labels` name the run's `system.species`. `files` are the outputs that were read."""
+
+    run: PeriodicRun
+    label: str
+    species_labels: tuple[str, ...]
+    input: fdf.FdfFile
+    files: tuple[Path, ...]
+
+
+def read_folder(path: Path, known_species: Mapping[str, Species] | None = None) -> SiestaFolder:
+    """`path` is the folder, or the fdf file in it. `known_species`, by label, need no `.ion.xml`."""
+    source = _find_input(path)
+    keywords, files = source.keywords, _Files(source.paths[0].parent)
+    with located(str(source.paths[0])):
+        fdf.check_hamiltonian(keywords)
+        fdf.mesh_cutoff_ry(keywords)
+        xc, charge = fdf.functional(keywords), fdf.net_charge(keywords)
+        label, declared = _system_label(keywords), _declared_species(keywords)
+
+    xv = files.find([f"{label}.XV"], "SIESTA writes it in every run that gets through its SCF")
+    cell, indices, numbers, positions = _read_xv(xv)
+    used = list(dict.fromkeys(indices))
+    if any(declared.get(index, (0,))[0] != number for index, number in zip(indices, numbers, strict=True)):
+        raise InputError(f"{xv} has other species than {source.paths[0]}. The files are from different runs.")
+    species = [_species(*declared[index], files, known_species or {}) for index in used]
+    system = System(tuple(species), tuple(map(used.index, indices)), positions, charge, xc)
+    with located(str(xv)):
+        check_coordinates(Molecule(system.symbols, positions))
+
+    names = [f"{label}{part}.WFSX" for part in (".fullBZ", ".selected", "")]
+    eigenvalues, coefficients = read_wfsx(
+        files.find(names, "Run SIESTA with COOP.Write T"), system.orbital_count
+    )
+    density = read_dm(files.find([f"{label}.DM"], "Run SIESTA with Write.DM T"), system.orbital_count)
+    with located(str(source.paths[0])):
+        check_system(system)
+    energy, forces = _energy_and_forces(label, files, len(positions))
+    run = PeriodicRun(system, cell, coefficients, eigenvalues, density, energy, forces)
+    return SiestaFolder(run, label, tuple(declared[i][1] for i in used), source, tuple(files.read))
+
+
+class _Files:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.read: list[Path] = []
+
+    def optional(self, name: str) -> Path | None:
+        if not (self.folder / name).is_file():
+            return None
+        self.read.append(self.folder / name)
+        return self.folder / name
+
+    def find(self, names: list[str], remedy: str) -> Path:
+        for name in names:
+            if path := self.optional(name):
+                return path
+        raise InputError(f"{self.folder / names[0]} is missing. {remedy}.")
+
+
+def _find_input(path: Path) -> fdf.FdfFile:
+    if path.is_file():
+        return fdf.read_fdf(path)
+    if not path.is_dir():
+        raise InputError(f"{path}: no such folder.")
+    paths = sorted(file for file in path.iterdir() if file.suffix.lower() == ".fdf" and file.is_file())
+    name_it = "Give the run's input file in place of the folder."
+    if not 0 < len(paths) <= MAX_FDF_FILES:
+        raise InputError(f"{path} has {len(paths) or 'no'} .fdf files. {name_it}")
+    # A faulty one may be the run's own, so it is not passed over.
+    inputs = [fdf.read_fdf(file) for file in paths]
+    included = {file.resolve() for found in inputs for file in found.paths[1:]}
+    inputs = [found for found in inputs if found.paths[0].resolve() not in included] or inputs
+    inputs = [found for found in inputs if fdf.block_rows(found.keywords, _SPECIES_BLOCK)] or inputs
+    inputs = [found for found in inputs if (path / f"{_system_label(found.keywords)}.XV").exists()] or inputs
+    if len({found.text for found in inputs}) > 1:
+        names = ", ".join(found.paths[0].name for found in inputs[:5])
+        raise InputError(f"{path} has the inputs of several runs: {names}. {name_it}")
+    return inputs[0]
+
+
+def _file_name(word: str) -> str:
+    word = word.strip("\"'")
+    if not word or len(word.encode()) > 200 or "/" in word:
+        raise InputError(f"The label {word[:40]!r} is not the start of a file's name.")
+    return word
+
+
+def _system_label(keywords: Mapping[str, str]) -> str:
+    return _file_name(keywords.get("systemlabel", "siesta").split()[0])
+
+
+def _declared_species(keywords: Mapping[str, str]) -> dict[int, tuple[int, str]]:
+    """Each species' atomic number and label, by its index."""
+    rows = fdf.block_rows(keywords, _SPECIES_BLOCK)
+    if not 0 < len(rows) <= MAX_SPECIES or min(map(len, rows)) < 3:
+        raise InputError(
+            f"The block {_SPECIES_BLOCK} must have 1 to {MAX_SPECIES} rows, "
+            "each with an index, an atomic number and a label."
+        )
+    return {
+        parse_integer(index, _SPECIES_BLOCK, "a species"): (
+            parse_integer(number, _SPECIES_BLOCK, "Z"),
+            _file_name(label),
+        )
+        for index, number, label, *_ in rows
+    }
+
+
+def _species(number: int, label: str, files: _Files, known: Mapping[str, Species]) -> Species:
+    if label in known:
+        return known[label]
+    remedy = "SIESTA writes it unless User.Basis is set; then copy it from the run that made the .ion file"
+    path = files.find([f"{label}.ion.xml"], remedy)
+    species = read_ion_xml(path)
+    # A design atom runs as the next element.
+    is_element = abs(number) - atomic_number(species.symbol) in (0, 1)
+    if not is_element or (number > 0) != (species.valence_charge > 0):
+        raise InputError(f"{path} is not for the atomic number {number}. The files are from different runs.")
+    return species
+
+
+def _filled_lines(path: Path) -> list[Line]:
+    return [line for line in single_record(read_lines(path, MAX_MOLECULE_MEGABYTES)) if line.text.strip()]
+
+
+def _table(path: Path, header_lines: int, columns: int) -> tuple[list[Line], list[Line]]:
+    """The lines before the atom count, and those of the atoms."""
+    lines = _filled_lines(path)
+    atoms = lines[header_lines + 1 :]
+    if not atoms or len(atoms[-1].text.split()) < columns:
+        raise InputError(f"{path} is truncated. Copy it again, or let SIESTA finish.")
+    count = lines[header_lines]
+    require_count(parse_integer(count.text.strip(), count.place, "the atom count"), len(atoms), count.place)
+    return lines[:header_lines], atoms
+
+
+def _vectors(lines: list[Line], first_column: int) -> Array:
+    return np.array([parse_vector(line.text.split()[first_column:], line.place) for line in lines])
+
+
+def _read_xv(path: Path) -> tuple[Array, list[int], list[int], Array]:
+    """The cell, and each atom's species, atomic number and position. Ghost atoms are kept."""
+    cell, atoms = _table(path, 3, 8)
+    positions = _vectors(atoms, 2)
+    indices = [parse_integer(line.text.split()[0], line.place, "the species") for line in atoms]
+    numbers = [parse_integer(line.text.split()[1], line.place, "the atomic number") for line in atoms]
+    return _vectors(cell, 0), indices, numbers, positions
+
+
+def _energy_and_forces(label: str, files: _Files, atom_count: int) -> tuple[float | None, Array | None]:
+    """Any run in a folder overwrites FORCE_STRESS, so its energy counts only with this run's forces."""
+    force_sets = []
+    # The second has the constraints applied.
+    for path in filter(None, [files.optional(f"{label}.FA"), files.optional(f"{label}.FAC")]):
+        force_sets.append(_vectors(_table(path, 0, 4)[1], 1) * BOHR_IN_ANG / HARTREE_IN_SIESTA_EV)
+        if len(force_sets[-1]) != atom_count:
+            raise InputError(f"{path} has other atoms than the .XV file. The files are from different runs.")
+    if not force_sets:
+        return None, None
+    if (summary := files.optional("FORCE_STRESS")) is not None:
+        header, atoms = _table(summary, 4, 5)
+        forces = _vectors(atoms, 2) / HARTREE_IN_RY
+        if len(atoms) == atom_count and any(np.abs(forces - other).max() < 1e-6 for other in force_sets):
+            return parse_number(header[0].text.strip(), header[0].place) / HARTREE_IN_RY, force_sets[0]
+    return None, force_sets[0]

@@ -1,0 +1,108 @@
+"""The keywords of the SIESTA runs that we start."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from aiida_molsiesta.core.atom.basis import BasisSettings
+from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.relaxation.search import RelaxSettings
+from aiida_molsiesta.formats.siesta.keywords import check_hamiltonian, mesh_cutoff_ry, normalised
+
+_XC = {
+    "lda": {"XC.Functional": "LDA", "XC.Authors": "CA"},
+    "pbe": {"XC.Functional": "GGA", "XC.Authors": "PBE"},
+}
+_LIBXC = {frozenset({1, 9}): "lda", frozenset({101, 130}): "pbe"}
+_DEFAULTS = {
+    "SCF.DM.Tolerance": 1e-5,
+    "SCF.Mixer.Weight": 0.25,
+    "SCF.Mixer.History": 8,
+    "MaxSCFIterations": 150,
+    # Cold, so that a small gap leaves the occupations whole.
+    "ElectronicTemperature": "50 K",
+}
+_REQUIRED = {"COOP.Write": "T", "Write.DM": "T", "WriteForces": "T", "SCF.MustConverge": "T"}
+# The starts of the labels that a user cannot set, by the reason.
+_RESERVED = {
+    "the molecule and its box are set for you": (
+        "system", "numberofatoms", "numberofspecies", "chemicalspecies", "atomiccoord", "lattice", "zmatrix",
+        "supercell", "usestructfile", "mdusestructfile", "mdusesavexv", "usesavedata", "mdvariablecell",
+        "floatingsites",
+    ),
+    "use --charge": ("netcharge",),
+    "use --xc": ("xcfunctional", "xcauthors"),
+    "use --fix": ("geometryconstraints",),
+    "use --species-dir": ("userbasis",),
+    "a molecule needs no k-points": ("kgrid",),
+    "all converged orbitals are needed": (
+        *normalised(_REQUIRED), "wfs", "numberofeigenstates", "solutionmethod",
+    ),
+    "aiida-siesta sets it": (
+        "usetreetimer", "xmlwrite", "dmusesavedm", "geometrymustconverge", "luascript", "maxwalltime",
+    ),
+}  # fmt: skip
+
+
+def check_user_keywords(keywords: Mapping[str, Any]) -> None:
+    for key, value in keywords.items():
+        (label,) = normalised({key: value})
+        for reason, starts in _RESERVED.items():
+            if label.removeprefix("%block ").startswith(starts):
+                raise InputError(f"Remove the SIESTA keyword {key!r}: {reason}.")
+    check_hamiltonian(normalised(keywords))
+    mesh_cutoff_ry(normalised(keywords))
+
+
+def job_keywords(
+    user: Mapping[str, Any], charge: int, xc: str, defaults: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The user's replace the defaults."""
+    user = normalised(user)
+    ours = normalised({**_DEFAULTS, **defaults})
+    # SIESTA reads the older name only where the newer one is absent.
+    for old, new in (
+        ("dmtolerance", "scfdmtolerance"),
+        ("dmmixingweight", "scfmixerweight"),
+        ("dmnumberpulay", "scfmixerhistory"),
+        ("mdnumcgsteps", "mdsteps"),
+    ):
+        if old in user:
+            ours.pop(new, None)
+    return {**ours, **user, **normalised({**_REQUIRED, **_XC[xc], "NetCharge": charge})}
+
+
+def relaxation_keywords(settings: RelaxSettings, fixed_numbers: Sequence[int]) -> dict[str, Any]:
+    keywords = {
+        "MD.TypeOfRun": "Broyden",
+        "MD.Steps": settings.max_steps,
+        "MD.MaxForceTol": f"{settings.max_force_ev_ang} eV/Ang",
+    }
+    if fixed_numbers:
+        rows = "".join(f"\natom {number}" for number in fixed_numbers)
+        keywords["%block GeometryConstraints"] = f"{rows}\n%endblock GeometryConstraints"
+    return keywords
+
+
+def nearest_basis_keywords(settings: BasisSettings) -> dict[str, Any]:
+    """SIESTA's keywords cannot say more: there are no diffuse shells, and one polarisation shell at most."""
+    size = "SDT"[settings.zetas - 1] + "Z" + "P" * min(settings.polarisation_shells, 1)
+    return normalised(
+        {
+            "PAO.BasisSize": size,
+            "PAO.EnergyShift": f"{settings.energy_shift_ry} Ry",
+            "PAO.SplitNorm": settings.split_norm,
+        }
+    )
+
+
+def psml_functional(text: str, name: str) -> str:
+    """SIESTA itself only warns if it runs with another."""
+    tags = re.findall(r"<functional\s[^<>]*>", text)
+    ids = frozenset(int(number) for tag in tags for number in re.findall(r"\bid=\W(\d{1,6})", tag))
+    if ids not in _LIBXC:
+        raise InputError(
+            f"{name}: the pseudopotential is for the libxc functionals {sorted(ids)}. "
+            "Use one for Perdew and Zunger's LDA (1 and 9) or for PBE (101 and 130)."
+        )
+    return _LIBXC[ids]
