@@ -9,7 +9,10 @@ from aiida_molsiesta.core.spectrum.kernel import Kernel
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.reference import casida_matrix, dense_states
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
-from tests.helpers import WATER, ground_state
+from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.formats.ion_xml import read_ion_xml
+from aiida_molsiesta.formats.molecules import read_one
+from tests.helpers import WATER, ground_state, system_of
 
 # The solver and its references share this mesh, so it may be coarse.
 MESH_RY = 40
@@ -37,6 +40,15 @@ def dense(name):
         casida_matrix(pairs, Kernel(state_of(name), pairs, MESH_RY)), pairs.sources
     )
     return energies, by_axis.sum(axis=1)
+
+
+def reference_system(reference, name):
+    molecule = read_one(reference / "molecules" / f"{name}.xyz").molecule
+    return system_of(
+        molecule.symbols,
+        molecule.positions * BOHR_IN_ANG,
+        species_of=lambda symbol, xc: read_ion_xml(reference / "species" / xc / f"{symbol}.ion.xml"),
+    )
 
 
 def solver_for(name, **settings):

@@ -125,6 +125,8 @@ class SpectrumWorkChain(WorkChain):
             f"{found['frequency_evaluations']} frequencies and "
             f"{found['kernel_applications']} kernel applications."
         )
+        for warning in found["warnings"] if found["converged"] else ():
+            self.report(warning)
         return None
 
     def results(self) -> ExitCode | None:

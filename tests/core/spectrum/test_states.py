@@ -18,11 +18,8 @@ from aiida_molsiesta.core.spectrum.response import converge, solve_response
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.spectrum.subspace import Subspace, UnstableError
 from aiida_molsiesta.core.spectrum.transitions import BRIGHT
-from aiida_molsiesta.core.units import BOHR_IN_ANG
-from aiida_molsiesta.formats.ion_xml import read_ion_xml
-from aiida_molsiesta.formats.molecules import read_one
-from tests.helpers import BENT_FORMALDEHYDE, ground_state, system_of
-from tests.spectrum_models import MESH_RY, MOLECULES, dense, solver_for, state_of, window
+from tests.helpers import BENT_FORMALDEHYDE, ground_state
+from tests.spectrum_models import MESH_RY, MOLECULES, dense, reference_system, solver_for, state_of, window
 
 LOOSE = {"energy_tolerance_ry": 2e-3, "strength_tolerance": 0.2, "response_tolerance": 0.1}
 WINDOWS = [
@@ -209,12 +206,7 @@ def test_strengths_dipoles_and_pairs_agree_with_each_other():
 )
 def test_transitions_match_the_reference(reference, name):
     expected = json.loads((reference / "molecules" / f"{name}.json").read_text())
-    molecule = read_one(reference / "molecules" / f"{name}.xyz").molecule
-    system = system_of(
-        molecule.symbols,
-        molecule.positions * BOHR_IN_ANG,
-        species_of=lambda symbol, xc: read_ion_xml(reference / "species" / xc / f"{symbol}.ion.xml"),
-    )
+    system = reference_system(reference, name)
     lines = SpectrumSolver(solve_ground_state(system, ScfSettings())).solve(window(*expected["window_ry"]))
     for line, other in zip(lines.transitions, expected["transitions"], strict=True):
         assert 2 * line.energy == pytest.approx(other["energy_ry"], abs=5e-4)
