@@ -1,0 +1,57 @@
+"""A protocol's ground state and spectrum in one process, without AiiDA's own cost, for the scripts beside it."""
+
+import time
+from functools import cache
+
+from aiida_molsiesta.core.atom.basis import BasisSettings
+from aiida_molsiesta.core.atom.defaults import default_pseudo
+from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
+from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
+from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
+from aiida_molsiesta.workflows.protocols import protocol_inputs
+
+
+@cache
+def species(symbol, protocol):
+    return make_species(default_pseudo(symbol, "lda"), BasisSettings(**protocol_inputs(protocol)["basis"]))
+
+
+def system(symbols, positions_bohr, protocol):
+    elements = sorted(set(symbols))
+    kinds = tuple(map(elements.index, symbols))
+    return System(tuple(species(element, protocol) for element in elements), kinds, positions_bohr, 0, "lda")
+
+
+def scf_settings(protocol):
+    return ScfSettings(**protocol_inputs(protocol)["ground_state"]["scf"]["parameters"])
+
+
+def ground_state(symbols, positions_bohr, protocol):
+    return solve_ground_state(system(symbols, positions_bohr, protocol), scf_settings(protocol))
+
+
+def spectrum(state, low_ry, high_ry, protocol):
+    settings = ResponseSettings(**protocol_inputs(protocol)["spectrum"]["response"]["parameters"])
+    found = SpectrumSolver(state, settings).solve(
+        SpectrumSettings(window_min_ry=low_ry, window_max_ry=high_ry)
+    )
+    assert found.converged
+    return found
+
+
+def timed(function, *arguments):
+    """The result, and the wall time in seconds."""
+    start = time.perf_counter()
+    return function(*arguments), time.perf_counter() - start
+
+
+def print_row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*cells):
+    print()
+    print_row(*cells)
+    print_row(*["---"] * len(cells))
