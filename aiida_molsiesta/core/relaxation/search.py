@@ -18,7 +18,7 @@ _SAME_POSITION = 1e-5
 @dataclass(frozen=True)
 class RelaxSettings:
     max_force_ev_ang: float = 0.02
-    energy_change_ev: float = 3e-4
+    energy_change_ev: float = 1e-4
     max_steps: int = 200
 
     def __post_init__(self) -> None:

@@ -1,0 +1,95 @@
+"""`molsiesta truncate`."""
+
+import re
+
+import click
+
+from aiida_molsiesta.cli.job_options import JobOptions, job_options
+from aiida_molsiesta.cli.output import json_option
+from aiida_molsiesta.core.errors import InputError
+
+
+def parse_cuts(texts: tuple[str, ...]) -> list[list[int]]:
+    """From `8-9`, or `8-9,3-12`."""
+    cuts = []
+    for word in ",".join(texts).split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*-\s*([0-9]{1,9})\s*", word)
+        if match is None:
+            raise InputError(
+                f"The cut {word!r} should look like 8-9: the atom that stays, then the one that goes."
+            )
+        cuts.append([int(match[1]), int(match[2])])
+    return cuts
+
+
+def parse_eta(text: str) -> float | dict[str, float]:
+    """From `0.9`, or `C=0.91,O=1`."""
+    number = r"\s*([0-9]{1,9}(?:\.[0-9]*)?|\.[0-9]+)\s*"
+    if re.fullmatch(number, text):
+        return float(text)
+    matches = [re.fullmatch(rf"\s*([A-Za-z]+)\s*={number}", word) for word in text.split(",")]
+    if not all(matches):
+        raise InputError(f"--eta-s {text!r} should look like 0.9, or like C=0.91,O=1.")
+    return {match[1].capitalize(): float(match[2]) for match in matches if match}
+
+
+@click.command("truncate")
+@click.argument("molecule")
+@click.option(
+    "--cut",
+    "cuts",
+    metavar="I-J",
+    multiple=True,
+    required=True,
+    help="Make atom I a design atom and drop J's side, counted from 1. May be repeated.",
+)
+@click.option(
+    "--eta-s",
+    metavar="ETA",
+    help="η(2s) of the design atoms: one number, or C=0.91,O=1 (the paper's).  [default: tuned]",
+)
+@click.option("--fragment-charge", type=int, metavar="Q", help="Needed where a dropped part may be charged.")
+@job_options
+@json_option
+def command(
+    molecule: str,
+    cuts: tuple[str, ...],
+    eta_s: str | None,
+    fragment_charge: int | None,
+    options: JobOptions,
+    as_json: bool,
+) -> None:
+    """The main job on a fragment that ends in design atoms.
+
+    MOLECULE is as for `run`, and --charge and --fix refer to it. With --relax, the fragment's geometry is
+    compared with the full molecule's, and so is that of a fragment with hydrogen caps.
+    """
+    from aiida_molsiesta.cli.main_job import launch, load, write_geometries
+
+    pairs, eta = parse_cuts(cuts), None if eta_s is None else parse_eta(eta_s)
+    loaded = load(molecule, options)
+
+    from aiida_molsiesta.cli.job_builder import job_builder
+    from aiida_molsiesta.cli.show_result import show_result
+    from aiida_molsiesta.cli.show_truncation import print_truncation
+    from aiida_molsiesta.core.atom.configuration import DESIGN_ELEMENTS
+    from aiida_molsiesta.report.truncation import plot_comparison
+    from aiida_molsiesta.workflows.truncation import TruncationWorkChain, fragment_job, get_truncation_result
+
+    if isinstance(eta, float):
+        sites = enumerate(loaded.structure.sites, 1)
+        ends = {site.kind_name for number, site in sites if number in dict(pairs)}
+        eta = dict.fromkeys(ends.intersection(DESIGN_ELEMENTS), eta)
+    builder = TruncationWorkChain.get_builder_from_job(
+        job_builder(loaded, options), cuts=pairs, eta_s=eta, fragment_charge=fragment_charge
+    )
+    node = launch(builder, options, as_json)
+    if node is None:
+        return
+    result = get_truncation_result(node, options.dark)
+    write_geometries(fragment_job(node), options)
+    if options.out is not None and "comparison" in result:
+        plot_comparison(result["comparison"], options.out / "truncation.png")
+    show_result(result, options, as_json)
+    if not as_json:
+        print_truncation(result)

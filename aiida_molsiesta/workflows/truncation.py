@@ -1,0 +1,127 @@
+"""The main job on a fragment that ends in design atoms, and what the cut does to its geometry."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, ToContext, if_
+
+from aiida_molsiesta.calculations.truncation import DESIGN_SUFFIX, compare_geometries, molecule_and_cuts
+from aiida_molsiesta.core.atom.defaults import default_pseudo
+from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.workflows._children import failure_reason
+from aiida_molsiesta.workflows._fragments import FragmentsWorkChain
+from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
+from aiida_molsiesta.workflows.results import get_result
+
+
+class TruncationWorkChain(FragmentsWorkChain):
+    """With `molecule.relax`, it also relaxes and compares the full molecule and a hydrogen-capped form."""
+
+    @classmethod
+    def define(cls: Any, spec: Any) -> None:
+        super().define(spec)
+        spec.input(
+            "eta_s",
+            valid_type=orm.Dict,
+            required=False,
+            help="η(2s) by element, where it is not to be the tuned default.",
+        )
+        spec.expose_outputs(MoleculeWorkChain, namespace="fragment")
+        spec.output(
+            "kept_atoms", valid_type=orm.List, help="The fragment's atoms, numbered as in the molecule."
+        )
+        spec.output("comparison", valid_type=orm.Dict, required=False)
+        spec.outline(
+            if_(cls.should_relax)(cls.relax_full),
+            cls.cut,
+            cls.run_fragment,
+            cls.inspect_fragment,
+            if_(cls.should_relax)(cls.relax_capped, cls.compare),
+        )
+
+    @classmethod
+    def _check_inputs(cls, inputs: Mapping[str, Any]) -> None:
+        super()._check_inputs(inputs)
+        job, elements = inputs["molecule"], _cut_elements(inputs["molecule"]["structure"], inputs["cuts"])
+        for symbol, eta_s in _given_eta(inputs).items():
+            if symbol not in elements:
+                raise InputError(f"An η(2s) is given for {symbol}, but no cut makes a design atom of it.")
+            # An impossible η should not wait for the relaxation of the full molecule.
+            default_pseudo(symbol, job["xc"].value if "xc" in job else "lda", design=True, eta_s=eta_s)
+
+    def run_fragment(self) -> ToContext | ExitCode:
+        self.report("The fragment with design atoms.")
+        inputs = self.exposed_inputs(MoleculeWorkChain, "molecule")
+        try:
+            inputs = self._on_fragment(inputs, self.ctx.pieces["fragment"], _given_eta(self.inputs))
+        except InputError as error:
+            return self.exit_codes.ERROR_INVALID_INPUT.format(reason=error)
+        return self._submit("fragment", inputs)
+
+    def inspect_fragment(self) -> ExitCode | None:
+        if not self.ctx.fragment.is_finished_ok:
+            return self._failed("The fragment", self.ctx.fragment)
+        self.out_many(self.exposed_outputs(self.ctx.fragment, MoleculeWorkChain, "fragment"))
+        self.out("kept_atoms", self.ctx.pieces["kept_atoms"])
+        return None
+
+    def relax_capped(self) -> ToContext:
+        self.report("The fragment with hydrogen caps.")
+        return self._submit(
+            "capped", self._on_fragment(self._geometry_inputs(), self.ctx.pieces["capped"], {})
+        )
+
+    def compare(self) -> ExitCode | None:
+        if not self.ctx.capped.is_finished_ok:
+            subject = (
+                f"The fragment's own job, {self.ctx.fragment.pk}, is done, but not its hydrogen-capped form"
+            )
+            return self._failed(subject, self.ctx.capped)
+        design, capped = (job.outputs.relaxed_structure for job in (self.ctx.fragment, self.ctx.capped))
+        self.out("comparison", compare_geometries(self.ctx.uncut, self.inputs.cuts, design, capped))
+        return None
+
+
+def fragment_job(workchain: orm.WorkChainNode) -> Any:
+    """The main job on the fragment, from a truncation that has succeeded."""
+    if not workchain.is_terminated:
+        raise MolsiestaError(f"{workchain.process_label}<{workchain.pk}> has not finished yet.")
+    if not workchain.is_finished_ok:
+        raise MolsiestaError(failure_reason(workchain))
+    return workchain.base.links.get_outgoing(orm.WorkChainNode, link_label_filter="fragment").one().node
+
+
+def get_truncation_result(workchain: orm.WorkChainNode, dark: bool = False) -> dict[str, Any]:
+    """What `molsiesta truncate --json` prints: the fragment's result, its origin and the comparison."""
+    job = fragment_job(workchain)
+    result, kept, cuts = get_result(job, dark), workchain.outputs.kept_atoms.get_list(), workchain.inputs.cuts
+    result["truncation"] = {
+        "uuid": workchain.uuid,
+        "cuts": cuts.get_list(),
+        "kept_atoms": kept,
+        "design_atoms": sorted({kept.index(atom) + 1 for atom, _ in cuts.get_list()}),
+        "eta_s": {name: _eta_of(pseudo) for name, pseudo in _design_pseudos(job).items()},
+    }
+    if "comparison" in workchain.outputs:
+        result["comparison"] = workchain.outputs.comparison.get_dict()
+    return result
+
+
+def _design_pseudos(job: orm.WorkChainNode) -> dict[str, orm.Data]:
+    kinds = job.inputs.structure.kinds
+    return {kind.symbol: job.inputs.pseudos[kind.name] for kind in kinds if kind.name.endswith(DESIGN_SUFFIX)}
+
+
+def _eta_of(pseudo: orm.Data) -> float | None:
+    """None for a file of the user's."""
+    return pseudo.creator and pseudo.creator.inputs.parameters.get("eta_s")
+
+
+def _given_eta(inputs: Mapping[str, Any]) -> dict[str, float]:
+    return inputs["eta_s"].get_dict() if "eta_s" in inputs else {}
+
+
+def _cut_elements(structure: orm.StructureData, cuts: orm.List) -> set[str]:
+    molecule, bonds = molecule_and_cuts(structure, cuts)
+    return {molecule.symbols[cut.kept] for cut in bonds}

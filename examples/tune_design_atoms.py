@@ -1,0 +1,27 @@
+"""Tunes η(2s) for design C, N and O, each on CH3-X-CH3 cut at X. These runs gave the defaults.
+
+Run it as `python examples/tune_design_atoms.py`, or name the elements: `... tune_design_atoms.py O`.
+"""
+
+import sys
+
+from aiida_molsiesta.cli.launch import run_in_foreground
+from aiida_molsiesta.cli.profile import open_profile
+from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
+from aiida_molsiesta.workflows.structures import load_molecule
+from aiida_molsiesta.workflows.tuning import DesignTuningWorkChain
+
+open_profile()
+for element in sys.argv[1:] or "CNO":
+    parent = load_molecule(f"C{element}C").structure
+    job = MoleculeWorkChain.get_builder_from_protocol(parent, "paper", relax=True)
+    node = run_in_foreground(DesignTuningWorkChain.get_builder_from_job(job, cuts=[[2, 3]]))
+    if "history" in node.outputs:
+        history = node.outputs.history
+        print(f"{element}: the parent's C-{element} bond is {history['parent_bond_ang']:.4f} Å.")
+        for eta_s, length in zip(history["eta_s"], history["bond_ang"], strict=True):
+            print(f"  η(2s) = {eta_s:.3f} gives {length:.4f} Å")
+    print(
+        f"  Tuned: {node.outputs.eta_s.value:.3f}" if node.is_finished_ok else f"  {node.exit_message}",
+        flush=True,
+    )
