@@ -1,5 +1,6 @@
 """A finished main job as one dictionary, made from node attributes alone."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
@@ -27,48 +28,53 @@ def get_result(workchain: orm.WorkChainNode, dark: bool = False) -> dict[str, An
         raise MolsiestaError(f"{workchain.process_label}<{workchain.pk}> has not finished yet.")
     if not workchain.is_finished_ok:
         raise MolsiestaError(failure_reason(workchain))
-    outputs = workchain.outputs
-    ground_state = outputs.ground_state.get_dict()
-    result: dict[str, Any] = {"uuid": workchain.uuid, "name": workchain.label}
-    result |= {key: ground_state[key] for key in _GROUND_STATE_KEYS if key in ground_state}
-    warnings = []
+    outputs = workchain.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
+    attributes = {port: {**node.base.attributes.all, "uuid": node.uuid} for port, node in outputs.items()}
+    result = {"uuid": workchain.uuid, "name": workchain.label, **result_from_attributes(attributes, dark)}
     if "periodic_ground_state" in outputs:
-        result["siesta"] = periodic_summary(outputs.periodic_ground_state, outputs.ground_state)
-        warnings += periodic_warnings(outputs.periodic_ground_state, outputs.ground_state)
+        states = outputs["periodic_ground_state"], outputs["ground_state"]
+        result["siesta"], warnings = periodic_summary(*states), periodic_warnings(*states)
         inputs = workchain.base.links.get_incoming(link_type=LinkType.INPUT_WORK).nested()
         if has_psml(inputs) and "basis" not in inputs["siesta"]:
             warnings.append(
                 "From PSML files SIESTA makes the basis itself. It got the protocol's zetas, energy shift "
                 "and split norm, but no diffuse shells and one polarisation shell at most."
             )
-    if ground_state["homo_ev"] > 0 and result.get("siesta", {}).get("isolated", True):
+        result["warnings"] = warnings + result["warnings"]
+        # Ghost atoms come last in the state, and are not in the structure.
+        count = len(workchain.inputs.structure.sites)
+        result |= {key: result[key][:count] for key in _ATOM_KEYS if key in result}
+        result["formula"] = hill_formula(result["symbols"])
+    return result
+
+
+def result_from_attributes(outputs: Mapping[str, Mapping[str, Any]], dark: bool) -> dict[str, Any]:
+    """All but what a SIESTA run adds. `outputs` has each output's attributes and `uuid`, by port."""
+    ground_state = outputs["ground_state"]
+    result = {key: ground_state[key] for key in _GROUND_STATE_KEYS if key in ground_state}
+    warnings = []
+    is_isolated = outputs.get("periodic_ground_state", {}).get("uuid") != ground_state["uuid"]
+    if ground_state["homo_ev"] > 0 and is_isolated:
         warnings.append(
             "The HOMO lies above the vacuum level: with this functional only the basis binds its electrons, "
             "so all results depend on the basis."
         )
-    if "trajectory" in outputs:
+    if trajectory := outputs.get("trajectory"):
         result["relaxation"] = {
-            "steps": outputs.trajectory.numsteps,
-            "max_force_ev_ang": outputs.trajectory.base.attributes.get("max_force_ev_ang"),
-            "structure_uuid": outputs.relaxed_structure.uuid,
-            "trajectory_uuid": outputs.trajectory.uuid,
+            "steps": trajectory["array|positions"][0],
+            "max_force_ev_ang": trajectory["max_force_ev_ang"],
+            "structure_uuid": outputs["relaxed_structure"]["uuid"],
+            "trajectory_uuid": trajectory["uuid"],
         }
-    if "charges" in outputs:
-        charges = outputs.charges.get_dict()
+    if charges := outputs.get("charges"):
         result["esp_charges"] = charges["esp_charges"]
         result["esp_relative_rms_error"] = charges["relative_rms_error"]
         result["esp_poorly_determined_atoms"] = charges["poorly_determined_atoms"]
         warnings += charges["notes"]
-    if "transitions" in outputs:
-        spectrum = outputs.transitions.get_dict()
+    if spectrum := outputs.get("transitions"):
         result |= {key: spectrum[key] for key in _SPECTRUM_KEYS}
         lines = spectrum["transitions"]
         result["transitions"] = [
             line for line in lines if dark or line["oscillator_strength"] > _LISTED_STRENGTH
         ]
-    if "siesta" in result:
-        # Ghost atoms come last in the state, and are not in the structure.
-        count = len(workchain.inputs.structure.sites)
-        result |= {key: result[key][:count] for key in _ATOM_KEYS if key in result}
-        result["formula"] = hill_formula(result["symbols"])
     return {**result, "warnings": warnings}
