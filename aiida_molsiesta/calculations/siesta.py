@@ -105,6 +105,7 @@ def read_siesta_run(
     periodic = {
         "cell_ang": (run.cell * BOHR_IN_ANG).round(5).tolist(),
         "mesh_cutoff_ry": mesh_cutoff_ry(folder.input.keywords),
+        "converged": folder.converged,
         "image_overlap": image_overlap,
         "dispersion": has_dispersion(folder.input.keywords),
         "notes": notes,
@@ -134,7 +135,7 @@ def read_siesta_steps(
 class IsolationCalculation(GroundStateCalculation):
     """Converges `guess` again with open boundaries. Unlike a structure, a guess can hold ghost atoms."""
 
-    def _task(self) -> Task:
+    def _task(self) -> Task:  # type: ignore[override]
         task = super()._task()
         assert task.guess is not None
         return replace(task, system=task.guess.system)

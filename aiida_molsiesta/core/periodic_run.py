@@ -142,7 +142,7 @@ def _check_density(run: PeriodicRun, overlap: Array) -> None:
     if difference > _DENSITY_TOLERANCE:
         raise InputError(
             f"The density matrix in the .DM file differs by {difference:.2g} from that of the occupied "
-            "orbitals in the .WFSX file. The files are from different runs, the SCF did not converge, or "
+            "orbitals in the .WFSX file. The files are from different runs, or "
             "ElectronicTemperature left orbitals partly filled."
         )
 

@@ -33,8 +33,13 @@ def isolation_parameters(state: GroundStateData, parameters: orm.Dict) -> orm.Di
 
 
 def check_usable_as_molecule(state: GroundStateData) -> None:
-    overlap = state.base.attributes.get(PERIODIC_ATTRIBUTE)["image_overlap"]
-    if overlap > OVERLAP_TOLERANCE:
+    run = state.base.attributes.get(PERIODIC_ATTRIBUTE)
+    if not run["converged"]:
+        raise InputError(
+            "SIESTA's SCF is not known to have converged: see its file MESSAGES and the keyword "
+            "SCF.MustConverge. Use --isolate, which converges it, or run SIESTA again."
+        )
+    if (overlap := run["image_overlap"]) > OVERLAP_TOLERANCE:
         raise InputError(
             f"The orbitals overlap their periodic images (by up to {overlap:.1g}), so they are not those of "
             "one molecule. Use --isolate, or run SIESTA in a larger cell."
@@ -66,6 +71,10 @@ def periodic_warnings(periodic: GroundStateData, final: GroundStateData) -> list
     state = periodic.get_dict()
     run, is_isolated = state[PERIODIC_ATTRIBUTE], periodic.uuid != final.uuid
     warnings = list(run["notes"])
+    if not run["converged"]:
+        warnings.append(
+            "SIESTA's SCF may not have converged, so the shifts are not those of isolation alone."
+        )
     if run["dispersion"]:
         held = "the isolated energy and forces lack" if is_isolated else "its energy and forces include"
         warnings.append(f"SIESTA added pair potentials or a dispersion correction, which {held}.")

@@ -7,7 +7,6 @@ from typing import Any
 from aiida import orm
 from aiida.common.warnings import AiidaDeprecationWarning
 from aiida.engine import CalcJob, ExitCode, ToContext, WorkChain
-from aiida.plugins import WorkflowFactory
 from aiida_pseudo.data.pseudo import PsfData, PsmlData
 
 from aiida_molsiesta.calculations._engine import settings_port, validator
@@ -46,7 +45,7 @@ def _check_parameters(node: orm.Dict) -> None:
 
 
 def _check_options(node: orm.Dict) -> None:
-    ports: Any = CalcJob.spec().inputs["metadata"]["options"]
+    ports: Any = CalcJob.spec().inputs.get_port("metadata.options")
     for key, value in node.get_dict().items():
         if key not in ports or key in _OWN_OPTIONS:
             raise InputError(f"{key!r} is not a scheduler option of AiiDA's.")
@@ -138,6 +137,8 @@ class SiestaWorkChain(WorkChain):
     def run_siesta(self) -> ToContext | ExitCode:
         # aiida-siesta 2.0 calls AiiDA by its old names, which no user can mend.
         warnings.filterwarnings("ignore", category=AiidaDeprecationWarning, module="aiida_siesta")
+        from aiida_siesta.workflows.base import SiestaBaseWorkChain
+
         inputs, species = self.inputs, dict(self.inputs.get("species", {}))
         try:
             if species and ("basis" in inputs or inputs.get("pseudos")):
@@ -156,11 +157,13 @@ class SiestaWorkChain(WorkChain):
         keywords = job_input.job_keywords(
             self._dict("parameters"), inputs.charge.value, inputs.xc.value, defaults
         )
-        basis = orm.Dict(normalised(self._dict("basis")))
+        atoms: dict[str, Any] = {"ions": prepared["ions"]} if species else {"pseudos": kinds}
+        if "basis" in inputs:
+            atoms["basis"] = orm.Dict(normalised(self._dict("basis")))
         lengths = " × ".join(f"{length:.1f}" for length in self.ctx.box.cell_lengths)
         self.report(f"SIESTA on {inputs.code.computer.label}, in a box of {lengths} Å.")
         run = self.submit(
-            WorkflowFactory("siesta.base"),
+            SiestaBaseWorkChain,
             code=inputs.code,
             structure=self.ctx.box,
             parameters=orm.Dict(keywords),
@@ -168,7 +171,7 @@ class SiestaWorkChain(WorkChain):
             options=orm.Dict({**_DEFAULT_OPTIONS, **self._dict("options")}),
             clean_workdir=inputs.clean_workdir,
             metadata={"call_link_label": "siesta"},
-            **({"ions": prepared["ions"]} if species else {"pseudos": kinds, "basis": basis}),
+            **atoms,
         )
         return ToContext(run=run)
 

@@ -29,7 +29,7 @@ from aiida_molsiesta.formats.molecules.record import (
 )
 from aiida_molsiesta.formats.siesta import keywords as fdf
 from aiida_molsiesta.formats.siesta.binary import read_dm, read_wfsx
-from aiida_molsiesta.formats.text import parse_number
+from aiida_molsiesta.formats.text import parse_number, read_bytes
 
 MAX_FDF_FILES = 100
 MAX_SPECIES = 200
@@ -45,6 +45,7 @@ class SiestaFolder:
     species_labels: tuple[str, ...]
     input: fdf.FdfFile
     files: tuple[Path, ...]
+    converged: bool
 
 
 def read_folder(path: Path, known_species: Mapping[str, Species] | None = None) -> SiestaFolder:
@@ -75,8 +76,9 @@ def read_folder(path: Path, known_species: Mapping[str, Species] | None = None) 
     with located(str(source.paths[0])):
         check_system(system)
     energy, forces = _energy_and_forces(label, files, len(positions))
+    converged = _is_converged(keywords, files)
     run = PeriodicRun(system, cell, coefficients, eigenvalues, density, energy, forces)
-    return SiestaFolder(run, label, tuple(declared[i][1] for i in used), source, tuple(files.read))
+    return SiestaFolder(run, label, tuple(declared[i][1] for i in used), source, tuple(files.read), converged)
 
 
 class _Files:
@@ -157,6 +159,13 @@ def _species(number: int, label: str, files: _Files, known: Mapping[str, Species
     if not is_element or (number > 0) != (species.valence_charge > 0):
         raise InputError(f"{path} is not for the atomic number {number}. The files are from different runs.")
     return species
+
+
+def _is_converged(keywords: Mapping[str, str], files: _Files) -> bool:
+    """The orbitals and the density matrix of an unconverged SCF agree, so only SIESTA's own word can tell."""
+    if (messages := files.optional("MESSAGES")) is not None:
+        return b"SCF_NOT_CONV" not in read_bytes(messages, MAX_MOLECULE_MEGABYTES)
+    return "scfmustconverge" not in keywords or fdf.is_set(keywords, "SCF.MustConverge")
 
 
 def _filled_lines(path: Path) -> list[Line]:

@@ -1,0 +1,134 @@
+"""Records the runs in this folder again: `python -m tests.siesta_runs.record`, with SIESTA on PATH."""
+
+import os
+import shutil
+import subprocess
+import tarfile
+import tempfile
+from pathlib import Path
+
+from aiida_molsiesta.core.atom.defaults import default_pseudo
+from aiida_molsiesta.formats.psf import format_psf
+from tests.siesta_runs import HERE, design_cation, relax_water, siesta_code, unpack
+
+SETTINGS = "COOP.Write T\nMeshCutoff 100 Ry\nDM.Tolerance 1e-6\nXML.Write F\n"
+WATER = """SystemLabel water
+NumberOfAtoms 3
+NumberOfSpecies 2
+%block ChemicalSpeciesLabel
+1 8 O
+2 1 H
+%endblock ChemicalSpeciesLabel
+LatticeConstant {cell} Ang
+AtomicCoordinatesFormat Ang
+%block AtomicCoordinatesAndAtomicSpecies
+0.0 0.0 0.0 1
+0.7749 {y} 0.0 2
+-0.7749 0.585 0.0 2
+%endblock AtomicCoordinatesAndAtomicSpecies
+"""
+# Odd labels, includes, two projectors per channel, a ghost inside a bond, a skewed cell and wrapped atoms.
+AWKWARD = {
+    "job.fdf": """System.Label my.run-1
+%include parts/atoms.txt
+%include settings.fdf
+XC.Functional GGA
+XC.Authors PBE
+%block PS.KBprojectors
+O.w 3
+0 2
+1 2
+2 1
+%endblock PS.KBprojectors
+%block PAO.BasisSizes
+bond SZ
+%endblock PAO.BasisSizes
+""",
+    "settings.fdf": SETTINGS,
+    "parts/atoms.txt": """NumberOfAtoms 4
+NumberOfSpecies 3
+%block ChemicalSpeciesLabel
+1 1 1H-a
+2 -1 bond
+3 8 O.w
+%endblock ChemicalSpeciesLabel
+LatticeConstant 1 Ang
+%block LatticeVectors
+7.5 0 0
+1.0 7.0 0
+0 0.5 7.0
+%endblock LatticeVectors
+AtomicCoordinatesFormat Ang
+%block AtomicCoordinatesAndAtomicSpecies
+0.1 0.1 0.1 3
+0.5 0.9 7.15 2
+0.8749 0.685 0.1 1
+6.8251 0.685 0.1 1
+%endblock AtomicCoordinatesAndAtomicSpecies
+""",
+}
+OUTPUTS = ("*.fdf", "parts/*", "*.out", "*.XV", "*.DM", "*.WFSX", "*.FA*", "FORCE_STRESS")
+SPECIES = ("*.ion.xml",)
+
+
+def pack(name, folder, patterns):
+    with tarfile.open(HERE / f"{name}.tar.xz", "w:xz") as archive:
+        for path in sorted(path for pattern in patterns for path in folder.glob(pattern)):
+            member = tarfile.TarInfo(str(path.relative_to(folder)))
+            member.size = path.stat().st_size
+            with path.open("rb") as file:
+                archive.addfile(member, file)
+
+
+def run_by_hand(name, inputs, patterns, labels=(("O", "O"), ("H", "H")), xc="lda"):
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "parts").mkdir()
+        for file, text in inputs.items():
+            (folder / file).write_text(text)
+        for label, symbol in labels:
+            (folder / f"{label}.psf").write_text(format_psf(default_pseudo(symbol, xc)))
+        with (folder / next(iter(inputs))).open() as stdin, (folder / "siesta.out").open("w") as stdout:
+            subprocess.run(["siesta"], stdin=stdin, stdout=stdout, cwd=folder, check=True)
+        pack(name, folder, patterns)
+
+
+def water(name, patterns, cell=7.0, y=0.585, more=""):
+    run_by_hand(name, {"water.fdf": WATER.format(cell=cell, y=y) + SETTINGS + more}, patterns)
+
+
+def run_in_aiida(name, builder):
+    from aiida import orm
+
+    from aiida_molsiesta.cli.launch import run_in_foreground
+
+    node = run_in_foreground(builder)
+    assert node.is_finished_ok, node.exit_message
+    (job,) = (job for job in node.called_descendants if job.process_label == "SiestaCalculation")
+    assert isinstance(job, orm.CalcJobNode)
+    with job.outputs.retrieved.base.repository.as_path() as folder:
+        pack(name, folder, (*OUTPUTS, *SPECIES, "aiida.xml", "MESSAGES", "BASIS_*"))
+
+
+def main(scratch):
+    water("water", OUTPUTS + SPECIES)
+    water("tight", OUTPUTS, cell=5.0)
+    water("moved", OUTPUTS, y=0.59)
+    water("spin", ("*.WFSX", "*.DM"), more="Spin polarized\n")
+    water("k_points", ("*.WFSX",), cell=5.0, more="kgrid.Cutoff 4 Ang\n")
+    water("few_orbitals", ("*.WFSX",), more="WFS.Energy.Max 5 eV\n")
+    water("unconverged", ("*.WFSX", "*.DM", "MESSAGES"), more="MaxSCFIterations 2\nSCF.MustConverge F\n")
+    run_by_hand("awkward", AWKWARD, OUTPUTS + SPECIES, (("O.w", "O"), ("1H-a", "H"), ("bond", "H")), "pbe")
+
+    os.environ["AIIDA_PATH"] = str(scratch)
+    from aiida_molsiesta.cli.profile import open_profile
+
+    open_profile()
+    code = siesta_code(shutil.which("siesta"))
+    run_in_aiida("relax_water", relax_water(code, unpack(scratch / "species", "water")))
+    run_in_aiida("design_cation", design_cation(code))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as directory:
+        main(Path(directory))
