@@ -1,5 +1,6 @@
 """One subspace for all frequencies, directions and iterations, so that no kernel work is done twice."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from aiida_molsiesta.core.spectrum.projection import Projection
 
 # All pairs up to this far above the window are in the subspace. The kernel lowers singlets far less.
 SEED_MARGIN = 0.02
+# The kernel is taken to cancel at most this share of a pair's distance from the window.
+_ATTRACTION = 0.25
 _NEW_SHARE = 1e-4
 _VECTORS_PER_SEED = 4
 
@@ -35,11 +38,16 @@ class Subspace:
         """`top` is the highest frequency that will be asked for."""
         self._squares, self._sources, self._kernel = energies**2, sources, kernel
         self._is_seed = energies < top + SEED_MARGIN
-        # Any positive number will do for the seeds, since nothing outside the subspace has a part in them.
-        self._inverse_gaps = 1 / np.where(self._is_seed, 1, self._squares - (top + SEED_MARGIN / 2) ** 2)
+        gaps = self._squares - (top + SEED_MARGIN / 2) ** 2
+        # D of `_outside`. Any positive number will do for the seeds, which lie wholly inside.
+        self._floor = np.where(self._is_seed, 1, (1 - _ATTRACTION) * gaps)
+        # M less this is K', with a further cushion that only weakens the bounds.
+        self._shift = (
+            self._squares - np.where(self._is_seed, 0, _ATTRACTION * gaps) - 2 * SEED_MARGIN * energies
+        )
         self.basis = self.coupled = np.zeros((0, len(energies)))
-        self._rotation = self._inside = np.zeros((0, 0))
-        self._tables = [_Products() for _ in range(4)]
+        self._rotation = self._relief = self._metric = np.zeros((0, 0))
+        self._tables: dict[str, _Products] = defaultdict(_Products)
 
     def seed(self) -> None:
         seeds = np.flatnonzero(self._is_seed | (self._squares == self._squares.min()))
@@ -64,8 +72,7 @@ class Subspace:
         return len(new)
 
     def project(self) -> Projection:
-        basis, coupled, sources, weights = self.basis, self.coupled, self._sources, self._inverse_gaps
-        matrix = self._tables[0].of(basis, coupled, 1.0)
+        matrix = self._tables["V M V"].of(self.basis, self.coupled, 1.0)
         squares, rotation = np.linalg.eigh((matrix + matrix.T) / 2)
         if squares[0] <= 0:
             raise UnstableError(
@@ -73,27 +80,48 @@ class Subspace:
                 "The molecule is probably not a closed shell at this geometry."
             )
         self._rotation = block_diag(rotation, np.eye(3))
-
-        # With V the basis, A⁻¹ within its complement is A⁻¹ - A⁻¹ Vᵀ (V A⁻¹ Vᵀ)⁻¹ V A⁻¹. That ignores
-        # whatever lies in the subspace, so the products serve in place of the residuals.
-        scaled = (sources * weights).T
-        with_basis = np.hstack([self._tables[1].of(basis, coupled, weights), basis @ scaled])
-        with_sources = coupled @ scaled
-        whole = np.block(
-            [
-                [self._tables[2].of(coupled, coupled, weights), with_sources],
-                [with_sources.T, sources @ scaled],
-            ]
-        )
-        self._inside = np.linalg.solve(self._tables[3].of(basis, basis, weights), with_basis)
-        outside = self._rotation.T @ (whole - with_basis.T @ self._inside) @ self._rotation
-        return Projection(squares, sources @ basis.T @ rotation, (outside + outside.T) / 2)
+        couplings = self.basis @ self._sources.T
+        outside = self._rotation.T @ self._outside(np.hstack([matrix, couplings])) @ self._rotation
+        return Projection(squares, couplings.T @ rotation, (outside + outside.T) / 2)
 
     def corrections(self, combinations: Array) -> Array:
         """The preconditioned residuals for combinations of the last projection."""
         rows = combinations @ self._rotation.T
-        vectors = rows[:, :-3] @ self.coupled + rows[:, -3:] @ self._sources
-        return (vectors - rows @ self._inside.T @ self.basis) * self._inverse_gaps
+        relief = rows @ self._relief.T
+        vectors = (rows[:, :-3] - relief) @ self.coupled + rows[:, -3:] @ self._sources
+        vectors = vectors / self._floor + relief @ self.basis
+        return vectors - np.linalg.solve(self._metric, self.basis @ vectors.T).T @ self.basis / self._floor
+
+    def _outside(self, inside: Array) -> Array:
+        """B A⁻¹ Bᵀ, where the rows of B are M V and the sources, and `inside` is V Bᵀ.
+
+        Split M - λ into a diagonal D and a positive K'. Then K' ≥ Zᵀ (V K' Vᵀ)⁻¹ Z with Z = V K', as in the
+        method of intermediate problems, and outside the subspace A is D plus that. There the inverse of D is
+        P = D⁻¹ - D⁻¹ Vᵀ (V D⁻¹ Vᵀ)⁻¹ V D⁻¹, which ignores all that lies inside. Woodbury's formula adds Z.
+        """
+        basis, coupled, tables, weights = self.basis, self.coupled, self._tables, 1 / self._floor
+        count, scaled = len(basis), (self._sources * weights).T
+        self._metric = tables["V / D V"].of(basis, basis, weights)
+        with_basis = np.hstack([tables["V / D M V"].of(basis, coupled, weights), basis @ scaled])
+        mixed = coupled @ scaled
+        b_p_b = np.block(
+            [[tables["V M / D M V"].of(coupled, coupled, weights), mixed], [mixed.T, self._sources @ scaled]]
+        )
+        solved = np.linalg.solve(self._metric, with_basis)
+        b_p_b -= with_basis.T @ solved
+
+        # Outside the subspace, Z is M V - V D.
+        vd_p_b = inside - solved
+        vd_p_vd = tables["V D V"].of(basis, basis, self._floor) - np.linalg.inv(self._metric)
+        z_p_b = b_p_b[:count] - vd_p_b
+        z_p_z = z_p_b[:, :count] - vd_p_b[:, :count].T + vd_p_vd
+        repulsion = inside[:, :count] - tables["V shift V"].of(basis, basis, self._shift)
+        # A direction in which K' is not positive after all must not tighten the bounds.
+        values, vectors = np.linalg.eigh((repulsion + repulsion.T) / 2)
+        positive = vectors[:, values > 0]
+        stiffness = np.diag(values[values > 0]) + positive.T @ z_p_z @ positive
+        self._relief = positive @ np.linalg.solve(stiffness, positive.T @ z_p_b)
+        return b_p_b - z_p_b.T @ self._relief
 
     def amplitudes(self, states: Array) -> Array:
         """F for states of the last projection."""
