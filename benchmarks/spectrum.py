@@ -20,7 +20,13 @@ from aiida_molsiesta.formats.molecules import read_one
 from aiida_molsiesta.workflows.strategies import STRATEGIES
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-CASES = (("default", 0.02, 0.4), ("paper-5", 0.02, 0.4), ("default", 0.38, 0.4))
+CASES = (
+    ("default", 0.02, 0.4),
+    ("paper-5", 0.02, 0.4),
+    ("default", 0.38, 0.4),
+    ("default", 0.02, 0.6),
+    ("default", 0.595, 0.6),
+)
 
 
 def print_row(*cells):

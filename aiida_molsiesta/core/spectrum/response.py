@@ -11,6 +11,7 @@ from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.groundstate.scf import check_gap
 from aiida_molsiesta.core.groundstate.system import GroundState
 from aiida_molsiesta.core.memory import require_memory
+from aiida_molsiesta.core.spectrum.bounds import bounded_projection
 from aiida_molsiesta.core.spectrum.kernel import Kernel, kernel_memory_bytes
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.projection import Projection
@@ -27,7 +28,7 @@ _WEAK_STRENGTH = 2e-3
 # The bounds leave out the kernel outside the subspace, which is attractive for short waves.
 ERROR_SAFETY = 2
 # Single precision shows no less.
-_SMALLEST_CAP = 1e-6
+_SMALLEST_CAP, _EDGE_RESOLUTION = 1e-6, 1e-7
 
 
 class ResponseNotConvergedError(MolsiestaError):
@@ -88,7 +89,7 @@ def converge(
 ) -> Projection:
     subspace.seed()
     for _ in range(_MOST_ROUNDS):
-        projection = subspace.project()
+        projection = bounded_projection(subspace, frequencies.window[1])
         targets = [_response_targets(projection, frequencies, settings.response_tolerance)]
         if frequencies.state_accuracy is not None:
             # A tenth is left for the rounding that the reported errors include.
@@ -115,15 +116,24 @@ def converge(
 
 def _energy_targets(projection: Projection, window: tuple[float, float], tolerance: float) -> Array:
     """For each state that may lie in the window and whose bounds are too far apart."""
-    upper = projection.energies
     lower, vectors = projection.lower_bounds()
+    upper = projection.energies[: len(lower)]
     # A state that may be imaginary matters whatever the window is.
-    candidates = np.flatnonzero(((upper >= window[0]) | (lower == 0)) & (lower <= window[1]))
-    loose = candidates[upper[candidates] - lower[candidates] > tolerance]
-    combinations = np.pad(vectors[loose], ((0, 0), (0, 3))) / np.sqrt(2 * upper[loose, None] * tolerance)
-    if len(loose) and projection.sizes(combinations).max() <= 1:
-        # These states are accurate, but another, whose bounds span them, has shifted the count.
-        crossing = np.flatnonzero(lower <= window[1])
+    candidates = ((upper >= window[0]) | (lower == 0)) & (lower <= window[1])
+    if not (upper - lower > tolerance)[candidates].any():
+        # A state whose bounds span an edge is refined until it is clear on which side it lies.
+        spans = (lower[:, None] < window) & (upper[:, None] > window)
+        combinations = np.pad(
+            vectors[spans.any(axis=1) & (upper - lower > _EDGE_RESOLUTION)], ((0, 0), (0, 3))
+        )
+        return combinations * np.sqrt(2 / np.maximum(projection.sizes(combinations), 1e-300))[:, None]
+    # The bound that has shifted the count may lie anywhere below. What is below by itself does no harm.
+    crossing = lower <= window[1]
+    matters = (projection.energies >= window[0]) | (lower[crossing, None] == 0)
+    combinations = np.pad(vectors[crossing] * matters, ((0, 0), (0, 3)))
+    combinations /= np.sqrt(2 * np.maximum(upper[crossing, None], window[0]) * tolerance)
+    if projection.sizes(combinations).max() <= 1:
+        # It does harm after all, by mixing with the window's states.
         combinations = np.pad(vectors[crossing], ((0, 0), (0, 3)))
         combinations *= np.sqrt(2 / projection.sizes(combinations).max())
     return combinations

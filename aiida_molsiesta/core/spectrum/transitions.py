@@ -48,7 +48,7 @@ def transitions_from_poles(response: Response) -> tuple[Transition, ...]:
     projection, window = response.projection, response.frequencies.window
     states = projection.states_in(window)
     energies, degeneracies = projection.energies, np.bincount(response.levels)[response.levels]
-    widths = energies - projection.lower_bounds()[0]
+    lower = projection.lower_bounds()[0]
     found = []
     for state, amplitudes, degeneracy, error in zip(
         states, response.amplitudes, degeneracies, projection.strength_errors(states), strict=True
@@ -59,7 +59,7 @@ def transitions_from_poles(response: Response) -> tuple[Transition, ...]:
             Transition(
                 energy=float(energies[state]),
                 by_axis=by_axis,
-                energy_error=float(ERROR_SAFETY * abs(widths[state]) + _ENERGY_NOISE),
+                energy_error=float(ERROR_SAFETY * abs(energies[state] - lower[state]) + _ENERGY_NOISE),
                 strength_error=float(
                     ERROR_SAFETY * error + _RELATIVE_STRENGTH_NOISE * by_axis.sum() + _STRENGTH_NOISE
                 ),

@@ -79,6 +79,16 @@ def test_no_window_loses_a_state(name, low, width):
         assert (errors <= bounds).all()
 
 
+@pytest.mark.parametrize("offset", [-1e-6, 1e-6])
+def test_a_state_at_an_edge_falls_on_its_true_side(offset):
+    edge_ry = 2 * (dense("water")[0][4] + offset)
+    for edges in ((0, edge_ry), (edge_ry, 1.3)):
+        solver = solver_for("water", **LOOSE)
+        errors_and_estimates(
+            "water", solver, solver.solve(window(*edges, convergence_mu=1, max_iterations=1))
+        )
+
+
 def test_a_small_mu_buys_accuracy_although_the_second_iteration_adds_nothing():
     solver = solver_for("methane", **LOOSE)
     spectrum = solver.solve(window(0, 1.2, convergence_mu=3e-5))
@@ -126,7 +136,7 @@ def test_a_degenerate_level_absorbs_alike_along_equivalent_axes():
 
 
 def test_a_narrow_high_window_costs_far_less_than_all_below_it():
-    narrow, wide = (solver_for("benzene").solve(window(low, 0.9, max_iterations=1)) for low in (0.88, 0))
+    narrow, wide = (solver_for("benzene").solve(window(low, 1.2, max_iterations=1)) for low in (1.18, 0))
     assert narrow.transitions and narrow.kernel_applications < 0.6 * wide.kernel_applications
 
 
