@@ -36,7 +36,8 @@ def merged(inputs: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str,
 def fill(builder: Any, ports: PortNamespace, inputs: Mapping[str, Any], path: str = "") -> None:
     """Sets the inputs on a builder, and refuses by name a key that is no port or a value that will not do."""
     for key, value in inputs.items():
-        if key not in ports and not ports.dynamic:
+        # Only a namespace without ports, such as `pseudos`, takes any name.
+        if len(ports) and key not in ports:
             raise InputError(
                 f"'{path}{key}' is not an input. The inputs there are: {', '.join(sorted(ports))}."
             )
