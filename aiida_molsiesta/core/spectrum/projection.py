@@ -1,11 +1,10 @@
 """Casida's problem projected on a subspace, and what the residuals say about the rest of the space.
 
-The subspace holds every pair up to a margin above the window's top: the seeds. Outside it A = Δ² - λ is
-positive, for a λ half-way up that margin, and folding the outside in lowers the projected matrix by at most G
-= R A⁻¹ Rᵀ, with R the residuals. The projected poles are upper bounds of the true ones. Those of the matrix
-less G serve as lower bounds, unless the kernel is attractive enough to bridge the other half of the margin.
-There can be no more states in reach than seeds, so only so many directions need a lower bound. The bounds
-pair up in order, so no state can hide between them.
+The subspace holds every pair up to a margin above the window's top. So outside it A = Δ² - λ is positive,
+for a λ half-way up that margin, and folding the outside in lowers the projected matrix by at most G = R A⁻¹
+Rᵀ, with R the residuals. The projected poles are upper bounds of the true ones. Those of the matrix less G
+are lower bounds, unless the kernel outside is attractive enough to bridge the other half of the margin. The
+bounds pair up in order, so no state can hide between them.
 """
 
 from dataclasses import dataclass
@@ -24,14 +23,12 @@ class Projection:
     """In its own eigenbasis. `squares` are the poles Ω², and `couplings` the (3, state) values of b·F.
 
     `outside` is B A⁻¹ Bᵀ, where the rows of B are the residuals and then the three parts of b outside
-    the subspace. A *combination* is a vector of weights for those rows. The columns of `watched` are the
-    directions that get lower bounds, or all do.
+    the subspace. A *combination* is a vector of weights for those rows.
     """
 
     squares: Array
     couplings: Array
     outside: Array
-    watched: Array | None = None
 
     @property
     def energies(self) -> Array:
@@ -59,11 +56,8 @@ class Projection:
 
     def lower_bounds(self) -> tuple[Array, Array]:
         """The energies, and their eigenvectors as rows."""
-        watched = np.eye(len(self.squares)) if self.watched is None else self.watched
-        squares, vectors = np.linalg.eigh(
-            watched.T @ (np.diag(self.squares) - self.outside[:-3, :-3]) @ watched
-        )
-        return np.sqrt(np.maximum(squares, 0)), (watched @ vectors).T
+        squares, vectors = np.linalg.eigh(np.diag(self.squares) - self.outside[:-3, :-3])
+        return np.sqrt(np.maximum(squares, 0)), vectors.T
 
     def levels(self) -> IntArray:
         """A number for each state, which degenerate states share."""

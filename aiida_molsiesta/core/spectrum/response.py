@@ -11,7 +11,6 @@ from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.groundstate.scf import check_gap
 from aiida_molsiesta.core.groundstate.system import GroundState
 from aiida_molsiesta.core.memory import require_memory
-from aiida_molsiesta.core.spectrum.bounds import bounded_projection
 from aiida_molsiesta.core.spectrum.kernel import Kernel, kernel_memory_bytes
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.projection import Projection
@@ -89,7 +88,7 @@ def converge(
 ) -> Projection:
     subspace.seed()
     for _ in range(_MOST_ROUNDS):
-        projection = bounded_projection(subspace, frequencies.window[1])
+        projection = subspace.project()
         targets = [_response_targets(projection, frequencies, settings.response_tolerance)]
         if frequencies.state_accuracy is not None:
             # A tenth is left for the rounding that the reported errors include.
@@ -117,7 +116,7 @@ def converge(
 def _energy_targets(projection: Projection, window: tuple[float, float], tolerance: float) -> Array:
     """For each state that may lie in the window and whose bounds are too far apart."""
     lower, vectors = projection.lower_bounds()
-    upper = projection.energies[: len(lower)]
+    upper = projection.energies
     # A state that may be imaginary matters whatever the window is.
     candidates = ((upper >= window[0]) | (lower == 0)) & (lower <= window[1])
     if not (upper - lower > tolerance)[candidates].any():
