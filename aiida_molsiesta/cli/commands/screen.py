@@ -1,0 +1,84 @@
+"""`molsiesta screen`."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from aiida_molsiesta.cli.job_options import JobOptions, job_options
+from aiida_molsiesta.cli.output import json_option, print_json, say
+from aiida_molsiesta.core.errors import InputError
+
+_MAX_LABEL_LENGTH = 255
+_LISTED = 20
+_INTERRUPTED = 130
+
+
+@click.command("screen")
+@click.argument("path", metavar="FILE", type=click.Path(path_type=Path))
+@click.option("--group", "label", required=True, metavar="NAME", help="The AiiDA group that gets the rows.")
+@click.option(
+    "--max-concurrent",
+    type=click.IntRange(1, 10_000),
+    metavar="N",
+    help="How many molecules are active at once.  [default: one for each core, or 20 on a cluster]",
+)
+@click.option("--computer", metavar="LABEL", help="Run the jobs there, with its code for this package.")
+@job_options
+@json_option
+def command(
+    path: Path,
+    label: str,
+    max_concurrent: int | None,
+    computer: str | None,
+    options: JobOptions,
+    as_json: bool,
+) -> None:
+    """The main job on many molecules.
+
+    FILE is a .smi, .csv, .sdf or multi-frame .xyz file, or a folder. Each of its records becomes a row of
+    the group. The same command, run again, does only what is missing.
+    """
+    from aiida_molsiesta.formats.molecules import read_many
+
+    if not label.strip() or not label.isprintable() or len(label) > _MAX_LABEL_LENGTH:
+        raise InputError(f"--group needs a name of 1 to {_MAX_LABEL_LENGTH} printable characters.")
+    entries = list(read_many(path, options.charge))
+    if options.out is not None:
+        options.out.mkdir(parents=True, exist_ok=True)
+    _say_some([f"{entry.place}: {note}" for entry in entries for note in entry.notes])
+
+    from aiida_molsiesta.cli.profile import open_profile
+    from aiida_molsiesta.cli.screen_builder import with_computer
+    from aiida_molsiesta.cli.screening import screen, summary, write_files
+
+    open_profile()
+    if computer is not None:
+        options = with_computer(options, computer)
+    group, completed = screen(path, entries, label, options, max_concurrent)
+    if completed and options.out is not None:
+        write_files(group, options.out, options)
+    found = summary(group)
+    print_json(found) if as_json else _print_summary(found)
+    if not completed:
+        say("Interrupted. Run the same command again to go on.")
+        raise click.exceptions.Exit(_INTERRUPTED)
+    say(f"`molsiesta results {shlex.quote(label)}` lists the rows.")
+
+
+def _print_summary(found: dict[str, Any]) -> None:
+    for failure in found["failures"][:_LISTED]:
+        name, place, reason = failure["name"], failure["place"], failure["reason"]
+        click.echo(f"{name}: {reason}" if reason.startswith(place) else f"{name}: {place}: {reason}")
+    if found["failed"] > _LISTED:
+        click.echo(f"... and {found['failed'] - _LISTED} more that failed.")
+    counts = [f"{found[state]} {state}" for state in ("ok", "failed", "running", "waiting") if found[state]]
+    click.echo(f"{found['group']}: {', '.join(counts)}.")
+
+
+def _say_some(notes: list[str]) -> None:
+    for note in notes[:_LISTED]:
+        say(note)
+    if len(notes) > _LISTED:
+        say(f"... and {len(notes) - _LISTED} more notes, which the rows keep.")

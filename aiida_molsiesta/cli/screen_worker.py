@@ -1,0 +1,29 @@
+"""`python -m aiida_molsiesta.cli.screen_worker PROFILE PK` runs one lane of a screening in the foreground."""
+
+import os
+import sys
+import threading
+
+from aiida import load_profile
+from plumpy import LoadSaveContext
+
+import aiida_molsiesta.cli.profile  # noqa: F401  (makes SQLite wait for the other lanes)
+from aiida_molsiesta.cli.launch import foreground_runner
+
+
+def main(profile: str, pk: str) -> None:
+    threading.Thread(target=_end_with_the_command, daemon=True).start()
+    load_profile(profile)
+    runner = foreground_runner()
+    assert runner.persister is not None
+    runner.persister.load_checkpoint(int(pk)).unbundle(LoadSaveContext(runner=runner)).execute()
+
+
+def _end_with_the_command() -> None:
+    """The command holds the other end of stdin open for as long as it lives."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,49 @@
+"""File locks among the commands and daemon workers of a profile. The system frees those of a dead process."""
+
+import fcntl
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from aiida.manage import get_manager
+
+
+@contextmanager
+def exclusive() -> Iterator[None]:
+    """Never run a process inside: AiiDA would turn to others meanwhile, which may wait for this lock."""
+    with _path("rows").open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def sign_of_life() -> Iterator[tuple[str, IO[Any]]]:
+    """A name that `is_alive` for as long as some process has the file open."""
+    name = uuid.uuid4().hex
+    with _path(name).open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        try:
+            yield name, file
+        finally:
+            _path(name).unlink(missing_ok=True)
+
+
+def is_alive(name: str) -> bool:
+    try:
+        with _path(name).open("r") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        return False
+    _path(name).unlink(missing_ok=True)
+    return False
+
+
+def _path(name: str) -> Path:
+    manager: Any = get_manager()
+    folder = Path(manager.get_config().dirpath, "molsiesta", manager.get_profile().name)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / f"{name}.lock"
