@@ -1,10 +1,10 @@
 """Casida's problem projected on a subspace, and what the residuals say about the rest of the space.
 
-The subspace holds every pair up to a margin above the window's top. So outside it A = Δ² - λ is positive,
-for a λ half-way up that margin, and folding the outside in lowers the projected matrix by at most G = R A⁻¹
-Rᵀ, with R the residuals. The projected poles are upper bounds of the true ones. Those of the matrix less G
-are lower bounds, unless the kernel outside is attractive enough to bridge the other half of the margin. The
-bounds pair up in order, so no state can hide between them.
+The subspace holds every pair up to a margin above the window's top. So outside it M - λ is positive, for a λ
+half-way up that margin, and no less than the A that `Subspace` builds. Folding the outside in lowers the
+projected matrix by at most G = R A⁻¹ Rᵀ, with R the residuals. The projected poles are upper bounds of the
+true ones, and those of the matrix less G are lower bounds. The bounds pair up in order, so no state can hide
+between them.
 """
 
 from dataclasses import dataclass

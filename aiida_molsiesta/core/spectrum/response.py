@@ -24,8 +24,8 @@ _MOST_ROUNDS = 200
 _VECTORS_PER_ROUND = 48
 # Below this, a strength needs only the absolute accuracy of a line this strong.
 _WEAK_STRENGTH = 2e-3
-# The bounds leave out the kernel outside the subspace, which is attractive for short waves.
-ERROR_SAFETY = 2
+# The bounds assume how attractive the kernel can be outside the subspace, and f's is only of first order.
+ENERGY_SAFETY, STRENGTH_SAFETY = 2, 3
 # Single precision shows no less.
 _SMALLEST_CAP, _EDGE_RESOLUTION = 1e-6, 1e-7
 
@@ -92,7 +92,7 @@ def converge(
         targets = [_response_targets(projection, frequencies, settings.response_tolerance)]
         if frequencies.state_accuracy is not None:
             # A tenth is left for the rounding that the reported errors include.
-            cap = max(0.9 * frequencies.state_accuracy / ERROR_SAFETY, _SMALLEST_CAP)
+            cap = max(0.9 * frequencies.state_accuracy / STRENGTH_SAFETY, _SMALLEST_CAP)
             energy_tolerance = min(settings.energy_tolerance_ry, cap) / HARTREE_IN_RY
             targets.append(_energy_targets(projection, frequencies.window, energy_tolerance))
             targets.append(

@@ -6,7 +6,7 @@ import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.spectrum.line_fit import LineFit
-from aiida_molsiesta.core.spectrum.response import ERROR_SAFETY, Response
+from aiida_molsiesta.core.spectrum.response import ENERGY_SAFETY, STRENGTH_SAFETY, Response
 
 BRIGHT = 0.01
 _LISTED_PAIRS = 5
@@ -59,9 +59,9 @@ def transitions_from_poles(response: Response) -> tuple[Transition, ...]:
             Transition(
                 energy=float(energies[state]),
                 by_axis=by_axis,
-                energy_error=float(ERROR_SAFETY * abs(energies[state] - lower[state]) + _ENERGY_NOISE),
+                energy_error=float(ENERGY_SAFETY * abs(energies[state] - lower[state]) + _ENERGY_NOISE),
                 strength_error=float(
-                    ERROR_SAFETY * error + _RELATIVE_STRENGTH_NOISE * by_axis.sum() + _STRENGTH_NOISE
+                    STRENGTH_SAFETY * error + _RELATIVE_STRENGTH_NOISE * by_axis.sum() + _STRENGTH_NOISE
                 ),
                 degeneracy=int(degeneracy),
                 dipole=coupling * dipole_sign(coupling) / np.sqrt(2 * energies[state]),
