@@ -1,5 +1,6 @@
 """A molecule's ground state from SIESTA, in a periodic box, through aiida-siesta."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -207,14 +208,18 @@ def _siesta_failure(job: orm.CalcJobNode) -> str:
     """In SIESTA's or the shell's own words, since aiida-siesta's parser stops on most failures."""
     if "retrieved" not in job.outputs:
         return failure_reason(job)
-    files, lines = job.outputs.retrieved.base.repository, []
-    for name in (job.get_option("scheduler_stderr"), "MESSAGES"):
-        if name in files.list_object_names():
-            text = files.get_object_content(name, mode="rb").decode(errors="replace")
-            lines += [" ".join(line.removeprefix("FATAL:").split()) for line in text.splitlines()]
-    noise = ("INFO", "STOP", "Stopping Program", "Job completed", "Note:", "Error termination", "#")
-    words = " ".join(dict.fromkeys(line for line in lines if line and not line.startswith(noise)))
-    return (
-        f"SIESTA failed: {words[:400].rstrip('.') or failure_reason(job).rstrip('.')}. "
-        f"`verdi calcjob outputcat {job.pk}` shows its output."
+    files = job.outputs.retrieved.base.repository
+
+    def lines(name: str | None) -> list[str]:
+        if name not in files.list_object_names():
+            return []
+        text = files.get_object_content(name, mode="rb").decode(errors="replace")
+        # A backtrace follows SIESTA's last words.
+        rows = re.split(r"Stopping Program|Program aborted", text)[0].splitlines()
+        return [" ".join(row.split()) for row in rows if row.strip()]
+
+    last_words = (
+        lines(job.get_option("scheduler_stderr"))[-3:] or lines(job.get_option("output_filename"))[-3:]
     )
+    reason = " ".join(last_words)[:400] or failure_reason(job)
+    return f"SIESTA failed: {reason.rstrip('.')}. `verdi calcjob outputcat {job.pk}` shows its output."

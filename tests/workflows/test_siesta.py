@@ -178,6 +178,13 @@ def test_inputs_that_are_refused(broken_siesta, siesta, message):
         )
 
 
+def test_keywords_that_agree_with_ours_pass(broken_siesta):
+    parameters = {"WriteForces": ".true.", "coop-write": True, "SolutionMethod": "Diagon"}
+    overrides = {"siesta": {"parameters": parameters}}
+    builder = MoleculeWorkChain.get_builder_from_protocol(hydrogen(), code=broken_siesta, overrides=overrides)
+    assert builder.siesta.parameters.get_dict() == parameters
+
+
 def test_an_older_keyword_of_the_users_is_not_hidden_by_our_newer_one():
     keywords = job_keywords({"DM.MixingWeight": 0.05}, 0, "lda", {})
     assert keywords["dmmixingweight"] == 0.05 and "scfmixerweight" not in keywords

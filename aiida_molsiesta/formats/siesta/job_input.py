@@ -7,7 +7,7 @@ from typing import Any
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.relaxation.search import RelaxSettings
-from aiida_molsiesta.formats.siesta.keywords import check_hamiltonian, mesh_cutoff_ry, normalised
+from aiida_molsiesta.formats.siesta.keywords import check_hamiltonian, is_set, mesh_cutoff_ry, normalised
 
 _XC = {
     "lda": {"XC.Functional": "LDA", "XC.Authors": "CA"},
@@ -47,6 +47,10 @@ _RESERVED = {
 def check_user_keywords(keywords: Mapping[str, Any]) -> None:
     for key, value in keywords.items():
         (label,) = normalised({key: value})
+        if label in normalised(_REQUIRED) and is_set({label: value}, label):
+            continue
+        if label == "solutionmethod" and str(value).strip().lower() == "diagon":
+            continue
         for reason, starts in _RESERVED.items():
             if label.removeprefix("%block ").startswith(starts):
                 raise InputError(f"Remove the SIESTA keyword {key!r}: {reason}.")
