@@ -1,0 +1,92 @@
+"""`molsiesta report`."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from aiida_molsiesta.core.errors import InputError
+
+
+@click.command("report")
+@click.argument("identifier", metavar="ID")
+@click.option(
+    "-o",
+    "--out",
+    type=click.Path(path_type=Path),
+    help="The file, or an existing folder for it.  [default: LABEL-PK.html]",
+)
+@click.option("--dark", is_flag=True, help="For a run, list every state, not only those with f > 1e-5.")
+def command(identifier: str, out: Path | None, dark: bool) -> None:
+    """One self-contained HTML page for a run or a group.
+
+    ID is the PK or UUID of a run, an import or a truncation, or the label or UUID of a group.
+    """
+    from aiida import orm
+
+    from aiida_molsiesta.cli.profile import open_profile
+
+    open_profile()
+    subject = _load(identifier)
+    stem = "-".join([*re.findall(r"[A-Za-z0-9_]+", subject.label[:60]), str(subject.pk)])
+    path = (out or Path()) / f"{stem}.html" if out is None or out.is_dir() else out
+    if not path.parent.is_dir():
+        raise InputError(f"{path.parent}: no such folder.")
+    if isinstance(subject, orm.Group):
+        from aiida_molsiesta.report.group_page import group_page
+
+        page = group_page(subject)
+    else:
+        from aiida_molsiesta.report.run_page import run_page
+
+        page = run_page(subject, dark)
+    path.write_text(page, encoding="utf-8")
+    click.echo(path)
+
+
+def _load(identifier: str) -> Any:
+    """Nodes and groups have PKs of their own, so a number may name both. The run then comes first."""
+    from aiida_molsiesta.workflows.listing import find_group
+
+    if (group := find_group(identifier)) is not None:
+        return group
+
+    from aiida_molsiesta.report.run_page import is_run
+
+    node = _find_node(identifier.lower())
+    if node is not None and is_run(node):
+        return node
+    if (group := find_group(identifier, "id") or find_group(identifier, "uuid")) is not None:
+        return group
+    if node is None:
+        raise InputError(
+            f"There is no run or group {identifier!r}. See `verdi process list -a` or `verdi group list`."
+        )
+    caller = node.creator if hasattr(node, "creator") else node
+    while caller is not None and not is_run(caller):
+        caller = caller.caller
+    advice = (
+        "Give the UUID that `molsiesta run` printed."
+        if caller is None
+        else f"It belongs to the run {caller.pk}."
+    )
+    raise InputError(f"Node {node.pk} is not a run: its type is {type(node).__name__}. {advice}")
+
+
+def _find_node(identifier: str) -> Any:
+    """By its PK, or its UUID or the first eight or more characters of that."""
+    from aiida import orm
+    from aiida.common.exceptions import MultipleObjectsError, NotExistent
+
+    is_pk = re.fullmatch(r"[0-9]{1,9}", identifier)
+    is_uuid = re.fullmatch(r"[0-9a-f]{8}[0-9a-f-]{0,28}", identifier)
+    for fits, key in ((is_pk, "pk"), (is_uuid, "uuid")):
+        try:
+            if fits:
+                return orm.load_node(pk=int(identifier)) if key == "pk" else orm.load_node(uuid=identifier)
+        except (NotExistent, ValueError):
+            continue
+        except MultipleObjectsError:
+            raise InputError(f"Several UUIDs start with {identifier}. Give more of it.") from None
+    return None

@@ -1,0 +1,69 @@
+"""One HTML file that holds its styles, scripts, data and images, and may load nothing else."""
+
+import base64
+import hashlib
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from aiida_molsiesta import __version__
+from aiida_molsiesta.core.spectrum.transitions import BRIGHT
+from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
+from aiida_molsiesta.report.spectrum import molar_absorptivity
+
+
+def render(kind: str, data: dict[str, Any], **context: Any) -> str:
+    """`kind` names a template and its script. `data` is for the script."""
+    folder = files(__package__) / "templates"
+    script = "\n".join((folder / f"{name}.js").read_text("utf-8") for name in ("plot", "page", kind))
+    environment = Environment(
+        loader=PackageLoader("aiida_molsiesta.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(fixed=_fixed, formula=_formula)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    unit_line = [{"energy_ev": 1.0, "oscillator_strength": 1.0}]
+    constants = {
+        "nmEv": PHOTON_NM_HARTREE * HARTREE_IN_EV,
+        "unitPeak": float(molar_absorptivity(unit_line, np.ones(1), 1.0)[0]),
+    }
+    return environment.get_template(f"{kind}.html").render(
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=data | constants,
+        version=__version__,
+        bright=BRIGHT,
+        **context,
+    )
+
+
+def plotted_spectrum(result: dict[str, Any]) -> dict[str, Any]:
+    """The window in eV, and each line's energy and f. The artefacts of a cut are left out."""
+    lines: Sequence[dict[str, Any]] = result["transitions"]
+    return {
+        "window": [round(edge * HARTREE_IN_EV / HARTREE_IN_RY, 4) for edge in result["window_ry"]],
+        "lines": [
+            [round(line["energy_ev"], 4), round(line["oscillator_strength"], 5)]
+            for line in lines
+            if not line.get("artefact")
+        ],
+    }
+
+
+def _fixed(value: float | None, digits: int) -> str:
+    return "" if value is None else f"{value:z.{digits}f}"
+
+
+def _formula(formula: str | None, charge: int | None) -> Markup:
+    text = re.sub(r"(?<=[A-Za-z])(\d+)", r"<sub>\1</sub>", str(escape(formula or "")))
+    if charge:
+        text += f"<sup>{abs(charge) if abs(charge) > 1 else ''}{'+' if charge > 0 else '−'}</sup>"
+    return Markup(text)

@@ -1,0 +1,102 @@
+"""The page of one run: a main job, an import or a truncation."""
+
+from typing import Any
+
+from aiida import orm
+
+from aiida_molsiesta.core.bonds import covalent_radii
+from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.molecule import hill_formula
+from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.report._page import plotted_spectrum, render
+from aiida_molsiesta.report.drawing import bonds_of, drawing
+from aiida_molsiesta.workflows.group_rows import PROCESS_TYPE
+from aiida_molsiesta.workflows.listing import spectrum_columns
+from aiida_molsiesta.workflows.provenance import settings_used, species_used, spectrum_iterations, steps
+from aiida_molsiesta.workflows.results import get_result
+from aiida_molsiesta.workflows.truncation import TruncationWorkChain, fragment_job, get_truncation_result
+
+
+def is_run(node: orm.Node) -> bool:
+    return node.process_type in (PROCESS_TYPE, TruncationWorkChain.build_process_type())
+
+
+def run_page(run: orm.WorkChainNode, dark: bool = False) -> str:
+    """A run that failed or has not ended gets a page too, with the reason and its steps so far."""
+    is_main_job = run.process_type == PROCESS_TYPE
+    job, result, problem = run, {}, None
+    try:
+        result = get_result(run, dark) if is_main_job else get_truncation_result(run, dark)
+        job = run if is_main_job else fragment_job(run)
+    except MolsiestaError as error:
+        problem = str(error)
+    inputs = job.inputs if job.process_type == PROCESS_TYPE else job.inputs.molecule
+    species = species_used(job)
+    structure = _structure(inputs.structure, result, species)
+    iterations = spectrum_iterations(job)
+    attributes = {
+        port: job.outputs[port].get_dict() for port in ("ground_state", "transitions") if port in job.outputs
+    }
+    data = {
+        "structure": structure,
+        "scf": attributes.get("ground_state", {}).get("scf_residuals_ev", []),
+        "relaxation": job.outputs.trajectory.get_array("energies_ev").tolist()
+        if "relaxation" in result
+        else [],
+    }
+    spectrum = {}
+    if "transitions" in result:
+        data["spectrum"], found = plotted_spectrum(result), attributes["transitions"]
+        spectrum = spectrum_columns(result["gap_ev"], None, found["window_ry"], found["first_bright"])
+        result["warnings"] += [text for text in found["warnings"] if text not in result["warnings"]]
+    only_job = orm.QueryBuilder().append(orm.WorkChainNode, filters={"id": job.pk}, tag="workchain")
+    charge, formula = inputs.charge.value, hill_formula(structure["symbols"])
+    return render(
+        "run",
+        data,
+        title=run.label or formula,
+        formula=formula,
+        charge=charge,
+        xc=inputs.xc.value,
+        run=run,
+        result=result,
+        spectrum=spectrum,
+        problem=problem,
+        structure=structure,
+        origin=_origin(inputs.structure),
+        drawing=drawing(
+            structure["symbols"], structure["positions"], charge, structure["design"], (240, 140)
+        ),
+        iterations=iterations,
+        settings=settings_used(only_job),
+        species=species,
+        steps=list(steps(run)),
+        versions=run.base.attributes.get("version", {}),
+    )
+
+
+def _structure(
+    given: orm.StructureData, result: dict[str, Any], species: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """The result's geometry, or the input's if there is no result."""
+    kinds, elements = given.get_site_kindnames(), {kind.name: kind.symbol for kind in given.kinds}
+    symbols = [elements[kind] for kind in kinds]
+    positions = result.get("positions_ang") or [list(site.position) for site in given.sites]
+    design_kinds = {kind["kind"] for kind in species if kind["design"]}
+    return {
+        "symbols": symbols,
+        "positions": positions,
+        "radii": (covalent_radii(symbols) * BOHR_IN_ANG).round(2).tolist(),
+        "bonds": bonds_of(symbols, positions),
+        "charges": result.get("esp_charges"),
+        "design": [atom for atom, kind in enumerate(kinds) if kind in design_kinds],
+    }
+
+
+def _origin(structure: orm.StructureData) -> str:
+    creator = structure.creator
+    if creator is None:
+        return f"StructureData {structure.pk}, as given."
+    smiles = f" from {creator.inputs.smiles.value}" if "smiles" in creator.inputs else ""
+    made = f"StructureData {structure.pk}, made by {creator.process_label} {creator.pk}{smiles}."
+    return f"{made} {structure.description}"
