@@ -2,8 +2,9 @@
 
 Run: python examples/substituted_benzenes.py [PLOT_FILE]
 
-Each of PySCF's states up to 7 eV gets one of ours, by energy and direction of polarisation. The size of f
-plays no part in that. A state is called diffuse if it adds over 10 bohr² to <r²> in PySCF.
+Each of PySCF's states up to 7 eV gets one of ours, the nearest in energy and in transition dipole. That
+choice favours agreement in f where states crowd. A state is called diffuse if it adds over 10 bohr² to <r²>
+in PySCF.
 """
 
 import json
@@ -33,7 +34,8 @@ def matched(molecule):
     theirs = [line for line in molecule["transitions"] if line["energy_ev"] < HIGHEST_EV]
     apart_ev = np.subtract.outer([t["energy_ev"] for t in theirs], [o.energy * HARTREE_IN_EV for o in ours])
     turned = directions([t["by_axis"] for t in theirs])[:, None] - directions([o.by_axis for o in ours])
-    partners = linear_sum_assignment(apart_ev**2 + (turned**2).sum(axis=2))[1]
+    grown = np.sqrt([t["by_axis"] for t in theirs])[:, None] - np.sqrt([o.by_axis for o in ours])
+    partners = linear_sum_assignment(apart_ev**2 + (turned**2 / 4 + 4 * grown**2).sum(axis=2))[1]
     return np.array(
         [
             (

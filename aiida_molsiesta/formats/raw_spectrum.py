@@ -32,6 +32,11 @@ _EPSILON = re.compile(
 )
 _AXES = {"mean": r"\b(mean|averaged?|isotropic)\b", "sum": r"\b(sum|summed|trace)\b"}
 _CUBIC_ANGSTROM = re.compile(r"\b(?:å|a|ang|angstroms?) ?(?:\^3|\*\*3|³)")
+_COLUMN_NAMES = (
+    r"(omega|ω|w|e|freq[a-z]*|energy)(?![a-z])",
+    r"re(al)?(?![a-z])",
+    r"-?im(ag|aginary)?(?![a-z])",
+)
 _STARTS_NUMBER = re.compile(r"[+\-−]?(\.?\d|nan$|inf(inity)?$|\*+$)", re.IGNORECASE)
 
 
@@ -46,7 +51,7 @@ class RawSpectrumSettings(LineFitSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_between(self, epsilon_ry=(1e-7, 10), column=(2, MAX_COLUMNS))
+        require_between(self, epsilon_ry=(1e-7, 10), column=(1, MAX_COLUMNS))
         for name, value, choices in (("unit", self.unit, PER_HARTREE), ("axes", self.axes, _AXES)):
             if value is not None and value not in choices:
                 raise InputError(f"The setting {name!r} must be one of {', '.join(choices)}, not {value!r}.")
@@ -54,7 +59,9 @@ class RawSpectrumSettings(LineFitSettings):
 
 def parse_raw_spectrum(text: str, name: str, settings: RawSpectrumSettings) -> RawSpectrum:
     """`name` is the file's, for messages."""
-    header, numbers, rows = _table(text, name)
+    lines, numbers, rows = _table(text, name)
+    header = " ".join(" ".join(lines).split())[:_LONGEST_HEADER]
+    first, second = _columns(lines[-1] if lines else "", rows, settings.column, name)
     warnings = []
 
     def stated(what: str, option: str, given: Value | None, found: set[Value]) -> Value:
@@ -77,8 +84,8 @@ def parse_raw_spectrum(text: str, name: str, settings: RawSpectrumSettings) -> R
     named = {axes for axes, pattern in _AXES.items() if re.search(pattern, header)}
     axes = stated("how the three axes are combined", "--axes mean or sum", settings.axes, named)
 
-    frequencies = rows[:, 0] / PER_HARTREE[unit]
-    absorption = rows[:, _column(header, rows.shape[1], settings.column, name)] / (3 if axes == "sum" else 1)
+    frequencies = rows[:, first] / PER_HARTREE[unit]
+    absorption = rows[:, second] / (3 if axes == "sum" else 1)
     if _CUBIC_ANGSTROM.search(header):
         absorption = absorption / BOHR_IN_ANG**3
     for is_bad, fault in (
@@ -106,18 +113,19 @@ def _rounded_ry(energy: float) -> float:
     return float(f"{energy * HARTREE_IN_RY:.6g}")
 
 
-def _table(text: str, name: str) -> tuple[str, list[int], Array]:
-    """The header in lower case, and the rows with their line numbers."""
+def _table(text: str, name: str) -> tuple[list[str], list[int], Array]:
+    """The header's lines in lower case, and the rows with their line numbers."""
     if text.count("\n") > 3 * MAX_FREQUENCIES:
         raise InputError(f"{name} has more lines than the limit of {MAX_FREQUENCIES} frequencies allows.")
-    header, numbers = [], []
+    header: list[str] = []
+    numbers: list[int] = []
     rows: list[list[float]] = []
     for number, line in enumerate(text.split("\n"), 1):
         where = f"{name}, line {number}"
         if len(line) > 40 * MAX_COLUMNS:
             raise InputError(f"{where} is longer than the limit of {40 * MAX_COLUMNS} characters.")
         words = _words(line)
-        if not rows and (len(words) < 2 or not all(map(_STARTS_NUMBER.match, words[:2]))):
+        if not rows and not _is_row(words):
             header.append(line)
         elif words:
             if rows and len(words) != len(rows[0]):
@@ -136,8 +144,7 @@ def _table(text: str, name: str) -> tuple[str, list[int], Array]:
         raise InputError(
             f"{name} has too few points: {len(rows)} rows of numbers, where a fit needs {FEWEST_FREQUENCIES}."
         )
-    text = " ".join(" ".join(header).lower().replace('"', " ").split())
-    return text[:_LONGEST_HEADER], numbers, np.array(rows)
+    return [line.lower().replace('"', "") for line in header if line.strip("#,; \t")], numbers, np.array(rows)
 
 
 def _words(line: str) -> list[str]:
@@ -151,12 +158,32 @@ def _words(line: str) -> list[str]:
     return words
 
 
-def _column(header: str, count: int, given: int | None, name: str) -> int:
+def _is_row(words: list[str]) -> bool:
+    """A first row with a damaged cell must not pass as a header."""
+    numeric = [bool(_STARTS_NUMBER.match(word)) for word in words]
+    return sum(numeric) >= max(2, len(words) - 1)
+
+
+def _columns(last_header_line: str, rows: Array, given: int | None, name: str) -> tuple[int, int]:
+    """Those of ω and Im α: as the line above the table names them, or else the first and the last."""
+    count = rows.shape[1]
+    cells = re.split(r"[,;\t]|  +| (?=re\b|im\b)", last_header_line.strip("#!%,; \t"))
+    names = [cell.strip() for cell in cells if cell.strip()]
+    frequency, real, imaginary = (
+        [index for index, cell in enumerate(names) if re.match(pattern, cell)] for pattern in _COLUMN_NAMES
+    )
+    is_ordered = [abs(np.sign(np.diff(column)).sum()) == len(rows) - 1 for column in rows.T]
+    # A sentence can look like names, but then the column that it calls ω is no grid.
+    is_named = len(names) == count and len(frequency) == 1 and (is_ordered[frequency[0]] or not is_ordered[0])
+    first = frequency[0] if is_named else 0
     if given is not None:
-        if given > count:
-            raise InputError(f"{name} has {count} columns, so --column cannot be {given}.")
-        return given - 1
-    if count > 3:
-        raise InputError(f"{name} has {count} columns. Say with --column which of them holds Im α.")
-    parts = re.findall(r"\b(re|im)(?:al|ag|aginary)?(?![a-z])", header)
-    return 1 if parts[-2:] == ["im", "re"] else count - 1
+        if given > count or given - 1 == first:
+            raise InputError(
+                f"--column cannot be {given}: {name} has {count} columns, and ω is in {first + 1}."
+            )
+        return first, given - 1
+    if is_named and len(imaginary) == 1:
+        return first, imaginary[0]
+    if count > 3 or first or (real and (is_named or count == 2)):
+        raise InputError(f"It is not clear which of the {count} columns of {name} is Im α. Give --column.")
+    return 0, count - 1

@@ -53,9 +53,8 @@ class SpectrumWorkChain(WorkChain):
             help="The last estimate. It is a result only if it is `converged`.",
         )
         spec.output("response", valid_type=ResponseData, help="The response that they come from.")
-        spec.outline(
-            cls.setup, while_(cls.should_iterate)(cls.run_response, cls.inspect_response), cls.results
-        )
+        loop = while_(cls.should_iterate)(cls.run_response, cls.inspect_response)  # type: ignore[arg-type]
+        spec.outline(cls.setup, loop, cls.results)
         spec.exit_code(300, "ERROR_OTHER_GROUND_STATE", "The previous estimate is of another ground state.")
         spec.exit_code(310, "ERROR_JOB_FAILED", "{reason}")
         spec.exit_code(320, "ERROR_FIT_FAILED", "{reason}")

@@ -110,6 +110,7 @@ def _leading_pairs(amplitudes: Array) -> tuple[PairWeight, ...]:
     weights = amplitudes[::-1] ** 2
     leading = np.argsort(-weights, axis=None)[:_LISTED_PAIRS]
     pairs = [
-        PairWeight(*divmod(int(index), weights.shape[1]), float(weights.flat[index])) for index in leading
+        PairWeight(int(i), int(a), float(weights[i, a]))
+        for i, a in zip(*np.unravel_index(leading, weights.shape), strict=True)
     ]
     return (pairs[0], *(pair for pair in pairs[1:] if pair.weight >= _LISTED_WEIGHT))

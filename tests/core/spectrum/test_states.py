@@ -16,7 +16,7 @@ from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.refinement import first_frequencies
 from aiida_molsiesta.core.spectrum.response import converge, solve_response
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
-from aiida_molsiesta.core.spectrum.subspace import Subspace, UnstableError
+from aiida_molsiesta.core.spectrum.subspace import SEED_MARGIN, Subspace, UnstableError
 from aiida_molsiesta.core.spectrum.transitions import BRIGHT
 from tests.helpers import BENT_FORMALDEHYDE, ground_state
 from tests.spectrum_models import MESH_RY, MOLECULES, dense, reference_system, solver_for, state_of, window
@@ -135,9 +135,12 @@ def test_a_degenerate_level_absorbs_alike_along_equivalent_axes():
     assert len(triple) == 3 and total == pytest.approx(dense("methane")[1][:3].sum() / 3, rel=5e-3)
 
 
-def test_a_narrow_high_window_costs_far_less_than_all_below_it():
+def test_a_narrow_high_window_pays_for_the_pairs_below_it_but_not_for_their_states():
     narrow, wide = (solver_for("benzene").solve(window(low, 1.2, max_iterations=1)) for low in (1.18, 0))
-    assert narrow.transitions and narrow.kernel_applications < 0.6 * wide.kernel_applications
+    seeds = (Pairs(state_of("benzene")).energies < 0.6 + SEED_MARGIN).sum()
+    assert narrow.transitions and narrow.kernel_applications - seeds < 0.4 * (
+        wide.kernel_applications - seeds
+    )
 
 
 @pytest.mark.parametrize("edges", [(0.02, 0.3), (0.65, 0.74)])
