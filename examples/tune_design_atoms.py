@@ -1,4 +1,4 @@
-"""Tunes η(2s) for design C, N and O, each on CH3-X-CH3 cut at X. These runs gave the defaults.
+"""Tunes η(2s) for design C, N and O, on ethane, methylamine and methanol. These runs gave the defaults.
 
 Run it as `python examples/tune_design_atoms.py`, or name the elements: `... tune_design_atoms.py O`.
 """
@@ -13,9 +13,10 @@ from aiida_molsiesta.workflows.tuning import DesignTuningWorkChain
 
 open_profile()
 for element in sys.argv[1:] or "CNO":
-    parent = load_molecule(f"C{element}C").structure
+    parent = load_molecule(f"C{element}").structure
     job = MoleculeWorkChain.get_builder_from_protocol(parent, "paper", relax=True)
-    node = run_in_foreground(DesignTuningWorkChain.get_builder_from_job(job, cuts=[[2, 3]]))
+    # Atom 2 becomes the design atom, and atom 6 is one of its hydrogens.
+    node = run_in_foreground(DesignTuningWorkChain.get_builder_from_job(job, cuts=[[2, 6]]))
     if "history" in node.outputs:
         history = node.outputs.history
         print(f"{element}: the parent's C-{element} bond is {history['parent_bond_ang']:.4f} Å.")

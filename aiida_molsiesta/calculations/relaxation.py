@@ -78,7 +78,7 @@ class RelaxCalculation(GroundStateCalculation):
         super()._setup_db_record()
         self.node.base.attributes.set(PROBLEM_ATTRIBUTE, problem_digest(self.inputs))
 
-    def _task(self) -> relaxation.Task:  # type: ignore[override]
+    def _engine_task(self) -> relaxation.Task:  # type: ignore[override]
         return relaxation.Task(
             self.node.base.attributes.get(PROBLEM_ATTRIBUTE),
             system_from(self.inputs),

@@ -52,9 +52,9 @@ class TruncationWorkChain(FragmentsWorkChain):
 
     def run_fragment(self) -> ToContext | ExitCode:
         self.report("The fragment with design atoms.")
-        inputs = self.exposed_inputs(MoleculeWorkChain, "molecule")
+        whole = self.exposed_inputs(MoleculeWorkChain, "molecule")
         try:
-            inputs = self._on_fragment(inputs, self.ctx.pieces["fragment"], _given_eta(self.inputs))
+            inputs = self._on_fragment(whole, self.ctx.pieces["fragment"], _given_eta(self.inputs))
         except InputError as error:
             return self.exit_codes.ERROR_INVALID_INPUT.format(reason=error)
         return self._submit("fragment", inputs)

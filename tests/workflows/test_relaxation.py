@@ -70,9 +70,7 @@ def test_the_result_is_that_at_the_relaxed_geometry(stopped_and_finished):
     assert result["positions_ang"] == pytest.approx(positions[-1])
     assert positions[-1, 1] == pytest.approx(1.08 * np.array(WATER[1][1]), abs=1e-9)
     # LDA's bond is 0.97 Å, and the start's 1.05 Å.
-    assert np.linalg.norm(positions[-1, 1:] - positions[-1, 0], axis=1) == pytest.approx(
-        [0.97] * 2, abs=0.01
-    )
+    assert np.linalg.norm(positions[-1, 1:] - positions[-1, 0], axis=1) == pytest.approx([0.97] * 2, abs=0.01)
     assert energies[-1] < energies[0] - 0.1 and result["relaxation"]["max_force_ev_ang"] < 0.02
     assert isinstance(orm.load_node(result["relaxation"]["structure_uuid"]), orm.StructureData)
 

@@ -78,7 +78,7 @@ def command(
 
     if isinstance(eta, float):
         sites = enumerate(loaded.structure.sites, 1)
-        ends = {site.kind_name for number, site in sites if number in dict(pairs)}
+        ends = {site.kind_name for number, site in sites if number in {pair[0] for pair in pairs}}
         eta = dict.fromkeys(ends.intersection(DESIGN_ELEMENTS), eta)
     builder = TruncationWorkChain.get_builder_from_job(
         job_builder(loaded, options), cuts=pairs, eta_s=eta, fragment_charge=fragment_charge

@@ -41,7 +41,8 @@ _DESIGN_RADII = {"C": [1.5], "N": [1.35], "O": [1.5, 1.3]}
 _CORE_CORRECTED = ("Li", "Be", "Na", "Mg", "Al", "Br", "I")
 _SMALLEST_RADIUS, _LARGEST_RADIUS = 0.05, 5
 DEFAULT_ELEMENTS = tuple(_RADII)
-DEFAULT_ETA_S = {"C": 0.91, "N": 1.0, "O": 1.0}
+# From examples/tune_design_atoms.py. Run it again after a change to the design atoms or their radii.
+DEFAULT_ETA_S = {"C": 0.831, "N": 0.776, "O": 0.743}
 
 
 @dataclass(frozen=True)
