@@ -68,7 +68,7 @@ class EngineCalculation(CalcJob):
         spec.exit_code(400, "ERROR_NOT_CONVERGED", "{reason}")
         spec.exit_code(410, "ERROR_OPEN_SHELL", "{reason}")
 
-    def _task(self) -> Any:
+    def _engine_task(self) -> Any:
         raise NotImplementedError
 
     def _setup_db_record(self) -> None:
@@ -76,7 +76,7 @@ class EngineCalculation(CalcJob):
         self.node.base.attributes.set(NUMERICS_ATTRIBUTE, numerics_version())
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        write_record(self._task(), Path(folder.get_abs_path(files.INPUT)))
+        write_record(self._engine_task(), Path(folder.get_abs_path(files.INPUT)))
         code = CodeInfo()
         code.code_uuid = self.inputs.code.uuid
         code.cmdline_params = ["-m", "aiida_molsiesta.engine", self._task_name, __version__]

@@ -94,7 +94,7 @@ class GroundStateCalculation(EngineCalculation):
 
         spec.inputs.validator = validate
 
-    def _task(self) -> Task:
+    def _engine_task(self) -> Task:
         guess = self.inputs.guess._unwrap() if "guess" in self.inputs else None
         return Task(
             system_from(self.inputs), settings_from(ScfSettings, self.inputs.parameters.get_dict()), guess

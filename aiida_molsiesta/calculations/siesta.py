@@ -135,8 +135,8 @@ def read_siesta_steps(
 class IsolationCalculation(GroundStateCalculation):
     """Converges `guess` again with open boundaries. Unlike a structure, a guess can hold ghost atoms."""
 
-    def _task(self) -> Task:  # type: ignore[override]
-        task = super()._task()
+    def _engine_task(self) -> Task:  # type: ignore[override]
+        task = super()._engine_task()
         assert task.guess is not None
         return replace(task, system=task.guess.system)
 

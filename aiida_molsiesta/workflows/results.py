@@ -73,6 +73,7 @@ def result_from_attributes(outputs: Mapping[str, Mapping[str, Any]], dark: bool)
         warnings += charges["notes"]
     if spectrum := outputs.get("transitions"):
         result |= {key: spectrum[key] for key in _SPECTRUM_KEYS}
+        warnings += spectrum["warnings"]
         lines = spectrum["transitions"]
         result["transitions"] = [
             line for line in lines if dark or line["oscillator_strength"] > _LISTED_STRENGTH

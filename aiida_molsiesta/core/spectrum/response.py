@@ -119,13 +119,17 @@ def _energy_targets(projection: Projection, window: tuple[float, float], toleran
     upper = projection.energies
     # A state that may be imaginary matters whatever the window is.
     candidates = ((upper >= window[0]) | (lower == 0)) & (lower <= window[1])
-    if not (upper - lower > tolerance)[candidates].any():
+    loose = candidates & (upper - lower > tolerance)
+    if not loose.any():
         # A state whose bounds span an edge is refined until it is clear on which side it lies.
         spans = (lower[:, None] < window) & (upper[:, None] > window)
         combinations = np.pad(
             vectors[spans.any(axis=1) & (upper - lower > _EDGE_RESOLUTION)], ((0, 0), (0, 3))
         )
         return combinations * np.sqrt(2 / np.maximum(projection.sizes(combinations), 1e-300))[:, None]
+    combinations = np.pad(vectors[loose], ((0, 0), (0, 3))) / np.sqrt(2 * upper[loose, None] * tolerance)
+    if projection.sizes(combinations).max() > 1:
+        return combinations
     # The bound that has shifted the count may lie anywhere below. What is below by itself does no harm.
     crossing = lower <= window[1]
     matters = (projection.energies >= window[0]) | (lower[crossing, None] == 0)
