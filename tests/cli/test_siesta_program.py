@@ -79,8 +79,17 @@ def test_siesta_agrees_with_the_built_in_engine(molsiesta, job, isolation):
     assert_agree(found, molsiesta(*arguments), skip=["homo_ev"] if has_background else [])
 
 
-def test_the_default_basis_and_pbe_reach_siesta(molsiesta):
-    arguments = ("run", ROOT / "examples" / "water.xyz", "--xc", "pbe", "--no-spectrum")
+@pytest.mark.parametrize("protocol", ["balanced", "precise"])
+def test_long_and_diffuse_orbitals_reach_siesta(molsiesta, protocol):
+    arguments = (
+        "run",
+        ROOT / "examples" / "water.xyz",
+        "--xc",
+        "pbe",
+        "--protocol",
+        protocol,
+        "--no-spectrum",
+    )
     found, expected = molsiesta(*arguments, "--code", "siesta", "--no-isolate"), molsiesta(*arguments)
     assert len(found["eigenvalues_ev"]) == len(expected["eigenvalues_ev"])
     assert_agree(found, expected)
