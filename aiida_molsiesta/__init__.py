@@ -1,3 +1,27 @@
-"""Ground states, ESP charges and absorption lines of isolated molecules with the SIESTA method."""
+"""Ground states, ESP charges and absorption lines of isolated molecules with the SIESTA method.
+
+The names in `__all__` and the AiiDA entry points are public. Every module below this one is private.
+"""
+
+import importlib
+from typing import Any
 
 __version__ = "0.1.0"
+
+_MODULES = {
+    "InputError": "core.errors",
+    "MolsiestaError": "core.errors",
+    "full_results": "workflows.listing",
+    "get_result": "workflows.results",
+    "list_results": "workflows.listing",
+    "load_molecule": "workflows.structures",
+    "local_code": "workflows.local_code",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `--help` and the engine's jobs do not load AiiDA."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,4 +1,4 @@
-"""A protocol's ground state and spectrum in one process, without AiiDA's own cost, for the scripts beside it."""
+"""A protocol's ground state and spectrum in one process, without AiiDA's own cost."""
 
 import time
 from functools import cache

@@ -15,7 +15,7 @@ from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.spectrum import TransitionsData
-from aiida_molsiesta.workflows.group_rows import PROCESS_TYPE, new_row
+from aiida_molsiesta.workflows.group_rows import PROCESS_TYPE, ROW_MARK
 
 SUCCEEDED = {"process_state": "finished", "exit_status": 0}
 _TYPES = {"ground_state": GroundStateData, "charges": ChargesData, "transitions": TransitionsData}
@@ -75,8 +75,7 @@ def insert_group(label, rows):
 def _insert(group, rows, start):
     storage, user = get_manager().get_profile_storage(), orm.User.collection.get_default().pk
     nodes, links, members = [], [], []
-    pattern = new_row("", "made-up.smi", "", 0)
-    row_attributes, row_extras = pattern.base.attributes.all, pattern.base.extras.all
+    row_attributes, row_extras = {ROW_MARK: 1}, {"source": "made-up.smi"}
 
     def add(node_class, attributes, extras=None, process_type=None):
         columns = {"attributes": attributes, "extras": extras or {}, "process_type": process_type}

@@ -10,9 +10,25 @@ from tests.conftest import ROOT
 
 CASES = ("water", "ammonium", "formaldehyde", "formaldehyde_pbe", "phenol", "thiophenol", "indigo")
 TOLERANCES = {
-    "species": {"energy": 0.002, "level": 0.01, "dipole": 0.005, "force": 0.05, "charge": 0.02, "line": 5e-4, "f": (0.02, 1e-4)},
-    "pseudos": {"energy": 0.015, "level": 0.05, "dipole": 0.03, "force": 0.15, "charge": 0.03, "line": 4e-3, "f": (0.1, 1e-3)},
-}  # fmt: skip
+    "species": {
+        "energy": 0.002,
+        "level": 0.01,
+        "dipole": 0.005,
+        "force": 0.05,
+        "charge": 0.02,
+        "line": 5e-4,
+        "f": (0.02, 1e-4),
+    },
+    "pseudos": {
+        "energy": 0.015,
+        "level": 0.05,
+        "dipole": 0.03,
+        "force": 0.15,
+        "charge": 0.03,
+        "line": 4e-3,
+        "f": (0.1, 1e-3),
+    },
+}
 RUNS = [
     pytest.param(name, source, marks=[] if (name, source) == ("ammonium", "species") else [pytest.mark.slow])
     for name in CASES

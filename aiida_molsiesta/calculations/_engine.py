@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from aiida import orm
 from aiida.common.datastructures import CalcInfo, CodeInfo
 from aiida.common.folders import Folder
-from aiida.engine import CalcJob, CalcJobProcessSpec, ExitCode
+from aiida.engine import CalcJob, ExitCode
 from aiida.parsers import Parser
 
 from aiida_molsiesta import __version__
@@ -53,7 +53,7 @@ class EngineCalculation(CalcJob):
     _task_name: ClassVar[str]
 
     @classmethod
-    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         options = spec.inputs["metadata"]["options"]
         options["parser_name"].default = "molsiesta.engine"

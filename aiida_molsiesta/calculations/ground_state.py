@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.engine import CalcJobProcessSpec
 
 from aiida_molsiesta.calculations._engine import EngineCalculation, settings_port, validator
 from aiida_molsiesta.calculations.structure import structure_geometry
@@ -63,7 +62,7 @@ class GroundStateCalculation(EngineCalculation):
     _task_name = "ground_state"
 
     @classmethod
-    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+    def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input(
             "structure",

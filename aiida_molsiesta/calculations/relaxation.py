@@ -105,7 +105,7 @@ class RelaxParser(EngineParser):
             return super().parse(**kwargs)
         result = read_record(Relaxation, Path(folder, files.OUTPUT))
         start, last = self.node.inputs.structure, result.steps[-1]
-        self.out("trajectory", _trajectory(start, result))
+        self.out("trajectory", new_trajectory(start, result))
         if not result.converged:
             return self.exit_codes.ERROR_TOO_MANY_STEPS.format(
                 count=len(result.steps), force=last.max_force_ev_ang
@@ -120,7 +120,7 @@ class RelaxParser(EngineParser):
         return None
 
 
-def _trajectory(start: orm.StructureData, result: Relaxation) -> orm.TrajectoryData:
+def new_trajectory(start: orm.StructureData, result: Relaxation) -> orm.TrajectoryData:
     steps, node = result.steps, orm.TrajectoryData()
     node.set_trajectory(
         symbols=[start.get_kind(site.kind_name).symbol for site in start.sites],

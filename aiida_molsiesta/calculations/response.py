@@ -41,7 +41,7 @@ class ResponseCalculation(EngineCalculation):
         )
         spec.output("response", valid_type=ResponseData)
 
-    def _engine_task(self) -> Task:  # type: ignore[override]
+    def _engine_task(self) -> Task:
         settings = settings_from(ResponseSettings, self.inputs.parameters.get_dict())
         guess = self.inputs.guess._unwrap().amplitudes if "guess" in self.inputs else None
         return Task(self.inputs.ground_state._unwrap(), self.inputs.frequencies._unwrap(), settings, guess)

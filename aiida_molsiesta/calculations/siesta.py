@@ -12,7 +12,7 @@ from aiida_pseudo.data.pseudo import PsfData, PsmlData
 
 from aiida_molsiesta.calculations._versioned import versioned_calcfunction
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation
-from aiida_molsiesta.calculations.relaxation import _trajectory
+from aiida_molsiesta.calculations.relaxation import new_trajectory
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.configuration import is_design_atom
 from aiida_molsiesta.core.checks import check_geometry
@@ -129,13 +129,13 @@ def read_siesta_steps(
         for _, files in sorted(jobs.items())
         for step in parse_steps(files.base.repository.get_object_content(name, mode="rb"), name, fixed)
     )
-    return _trajectory(molecule, Relaxation(steps, converged=True))
+    return new_trajectory(molecule, Relaxation(steps, converged=True))
 
 
 class IsolationCalculation(GroundStateCalculation):
     """Converges `guess` again with open boundaries. Unlike a structure, a guess can hold ghost atoms."""
 
-    def _engine_task(self) -> Task:  # type: ignore[override]
+    def _engine_task(self) -> Task:
         task = super()._engine_task()
         assert task.guess is not None
         return replace(task, system=task.guess.system)

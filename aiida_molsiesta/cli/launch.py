@@ -21,7 +21,7 @@ from aiida_molsiesta.workflows._children import abandon
 
 # A runner of our own, since the profile's may wait a minute between steps and its settings are the user's.
 _POLL_SECONDS = 0.05
-_AIIDA_STEPS = ("run_process", "inspect_process", "results", "on_terminated", "on_except")
+_AIIDA_STEPS = ("prepare_inputs", "run_process", "inspect_process", "results", "on_terminated", "on_except")
 
 
 def foreground_runner() -> Runner:

@@ -1,8 +1,10 @@
 """`python -m aiida_molsiesta.cli.screen_worker PROFILE PK` runs one lane of a screening in the foreground."""
 
+import gc
 import os
 import sys
 import threading
+from typing import Any
 
 from aiida import load_profile
 from plumpy import LoadSaveContext
@@ -13,10 +15,13 @@ from aiida_molsiesta.cli.launch import foreground_runner
 
 def main(profile: str, pk: str) -> None:
     threading.Thread(target=_end_with_the_command, daemon=True).start()
+    # With Python's own threshold, collecting after AiiDA's queries takes a tenth of this process's time.
+    gc.set_threshold(50_000)
     load_profile(profile)
     runner = foreground_runner()
     assert runner.persister is not None
-    runner.persister.load_checkpoint(int(pk)).unbundle(LoadSaveContext(runner=runner)).execute()
+    lane: Any = runner.persister.load_checkpoint(int(pk)).unbundle(LoadSaveContext(runner=runner))
+    lane.execute()
 
 
 def _end_with_the_command() -> None:

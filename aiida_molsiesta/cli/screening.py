@@ -58,9 +58,7 @@ def screen(
             "Their earlier results leave the group, and stay in the database."
         )
     if changes.with_other_settings:
-        say(
-            f"Warning: {changes.with_other_settings} earlier rows have other settings or numerics."
-        )
+        say(f"Warning: {changes.with_other_settings} earlier rows have other settings or numerics.")
     molecules = len(waiting_keys(group, job.digest))
     say(f"Records: {len(entries)}. Molecules to compute: {molecules}.")
     if not molecules:

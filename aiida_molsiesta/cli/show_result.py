@@ -61,6 +61,12 @@ def _print_ground_state(result: dict[str, Any]) -> None:
     rows.append(("Dipole", _fixed(math.hypot(*dipole), 4), f"D  ({', '.join(_fixed(x, 4) for x in dipole)})"))
     if "static_polarisability_bohr3" in result:
         rows.append(("Polarisability", _fixed(result["static_polarisability_bohr3"], 1), "bohr³"))
+    if "dipole_shift_debye" in (siesta := result.get("siesta", {})):
+        if "energy_shift_ev" in siesta:
+            rows.append(("Isolation moved the energy by", _fixed(siesta["energy_shift_ev"], 4), "eV"))
+        rows.append(
+            ("Isolation moved the dipole by", _fixed(math.hypot(*siesta["dipole_shift_debye"]), 4), "D")
+        )
     title = f"{result['name']}: {result['formula']}, charge {result['charge']}, {result['xc'].upper()}"
     print_table(title, ("", "", ""), rows)
 

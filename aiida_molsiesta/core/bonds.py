@@ -1,4 +1,4 @@
-"""Bonds as the distances show them, for checking input. No result depends on them."""
+"""Bonds as the distances show them."""
 
 from collections.abc import Sequence
 from itertools import product

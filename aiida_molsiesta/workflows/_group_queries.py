@@ -2,34 +2,28 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 from aiida import orm
 from aiida.common.links import LinkType
 
 from aiida_molsiesta.core.molecule import hill_formula
-from aiida_molsiesta.workflows._children import failure_reason
 from aiida_molsiesta.workflows.group_rows import workchain_query
 
 
 def unfinished_statuses(group: orm.Group) -> dict[str, str]:
     """By UUID, for the WorkChains that have not succeeded."""
-    keys = ("process_state", "process_label", "exit_message", "exception")
-    project = ["uuid", "id", *(f"attributes.{key}" for key in keys)]
+    keys = ("process_state", "exit_status", "exit_message", "exception")
+    project = ["uuid", *(f"attributes.{key}" for key in keys)]
     query = workchain_query(group, {"attributes.exit_status": {"!==": 0}}, project)
     statuses = {}
-    for uuid, pk, state, label, message, exception in query.all():
-        process: Any = SimpleNamespace(
-            pk=pk,
-            process_label=label,
-            exit_message=message,
-            exception=exception,
-            is_killed=state == "killed",
-            is_excepted=state == "excepted",
-        )
-        has_ended = state in ("finished", "killed", "excepted")
-        statuses[uuid] = f"failed: {failure_reason(process)}" if has_ended else "running"
+    for uuid, state, exit_status, message, exception in query.all():
+        reasons = {
+            "finished": message or f"It ended with exit status {exit_status}.",
+            "killed": "It was killed.",
+            "excepted": "It stopped on an exception: " + (exception or "").strip().rpartition("\n")[2],
+        }
+        statuses[uuid] = f"failed: {reasons[state]}" if state in reasons else "running"
     return statuses
 
 

@@ -20,7 +20,7 @@ class GroundStateWorkChain(BaseRestartWorkChain):
     _process_class = GroundStateCalculation
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         super().define(spec)
         spec.expose_inputs(GroundStateCalculation, namespace="scf")
         spec.inputs["max_iterations"].default = lambda: orm.Int(3)

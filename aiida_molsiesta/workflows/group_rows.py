@@ -19,7 +19,7 @@ from typing import Any
 from aiida import orm
 
 PROCESS_TYPE = "aiida.workflows:molsiesta.molecule"
-_MARK = "molsiesta_row"
+ROW_MARK = "molsiesta_row"
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def row_query(
     group: orm.Group, filters: Mapping[str, Any] | None = None, project: Any = None
 ) -> orm.QueryBuilder:
     """The group's row nodes, tagged `row`."""
-    filters = {f"attributes.{_MARK}": 1, **(filters or {})}
+    filters = {f"attributes.{ROW_MARK}": 1, **(filters or {})}
     return _members(group).append(orm.Dict, with_group="group", tag="row", filters=filters, project=project)
 
 
@@ -68,23 +68,6 @@ def read_rows(group: orm.Group) -> list[Row]:
         rows.append(Row(name, state["place"], state["index"], state.get("reason"), workchain))
     named = {row.workchain for row in rows}
     return rows + [Row(label, "", None, None, uuid) for uuid, label in labels.items() if uuid not in named]
-
-
-def new_row(
-    name: str,
-    source: str,
-    place: str,
-    index: int,
-    *,
-    reason: str | None = None,
-    workchain: str | None = None,
-    content: Mapping[str, Any] | None = None,
-) -> orm.Dict:
-    """A row's node, for the caller to store and to add to a group, as it does the WorkChain."""
-    node = orm.Dict({**(content or {}), _MARK: 1, "name": name})
-    state = {"source": source, "place": place, "index": index, "reason": reason, "workchain": workchain}
-    node.base.extras.set_many(state)
-    return node
 
 
 def _members(group: orm.Group) -> orm.QueryBuilder:

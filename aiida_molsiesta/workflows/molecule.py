@@ -31,7 +31,7 @@ from aiida_molsiesta.workflows.relaxation import RelaxWorkChain
 from aiida_molsiesta.workflows.siesta import SiestaWorkChain
 from aiida_molsiesta.workflows.species import default_pseudo_node, species_node
 from aiida_molsiesta.workflows.spectrum import SpectrumWorkChain
-from aiida_molsiesta.workflows.structures import _labelled, stored_charge
+from aiida_molsiesta.workflows.structures import label_molecule, stored_charge
 
 _MOLECULE_PORTS = ("structure", "charge", "xc")
 
@@ -334,7 +334,7 @@ class MoleculeWorkChain(WorkChain):
 
     def _accept_geometry(self, structure: orm.StructureData, trajectory: orm.TrajectoryData) -> None:
         self.ctx.structure = structure
-        _labelled(structure, self.inputs.charge.value, self.node.label, ())
+        label_molecule(structure, self.node.label, self.inputs.charge.value)
         self.out_many({"relaxed_structure": structure, "trajectory": trajectory})
         self.report(f"Relaxed in {trajectory.numsteps} steps.")
 

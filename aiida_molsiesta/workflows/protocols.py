@@ -41,8 +41,8 @@ def fill(builder: Any, ports: PortNamespace, inputs: Mapping[str, Any], path: st
             raise InputError(
                 f"'{path}{key}' is not an input. The inputs there are: {', '.join(sorted(ports))}."
             )
-        if isinstance(ports.get(key), PortNamespace) and isinstance(value, Mapping):
-            fill(builder[key], ports[key], value, f"{path}{key}.")
+        if isinstance(port := ports.get(key), PortNamespace) and isinstance(value, Mapping):
+            fill(builder[key], port, value, f"{path}{key}.")
             continue
         try:
             builder[key] = value

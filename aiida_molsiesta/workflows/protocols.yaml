@@ -4,6 +4,7 @@ fast:
     energy_shift_ry: 0.004
     split_norm: 0.06
     hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3}
+  relax: &relax {optimiser: {scf_parameters: {mesh_cutoff_ry: 250}}}
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-3}}}
   charge_fit: &shell {r_min_ang: 2.8, skin_ang: 0.1}
   spectrum:
@@ -14,6 +15,7 @@ balanced:
     energy_shift_ry: 0.0003
     split_norm: 0.07
     hydrogen: {energy_shift_ry: 0.01, split_norm: 0.3}
+  relax: *relax
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 250}}}
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 55}}}
@@ -28,11 +30,13 @@ precise:
     diffuse_radius_bohr: 9.0
     diffuse_max_l: 2
     hydrogen: {polarisation_shells: 1, higher_polarisation: false, diffuse_max_l: 0}
+  relax: {optimiser: {scf_parameters: {mesh_cutoff_ry: 300}}}
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 300}}}
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 70}}}
 paper:
   basis: {energy_shift_ry: 0.02, split_norm: 0.15, zetas: 2, polarisation_shells: 1}
+  relax: {optimiser: {scf_parameters: {mesh_cutoff_ry: 400}}}
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 400}}}
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 110}}}

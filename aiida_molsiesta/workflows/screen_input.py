@@ -11,7 +11,7 @@ from aiida import orm
 from aiida.orm.entities import EntityTypes
 
 from aiida_molsiesta.formats.molecules import Entry
-from aiida_molsiesta.workflows.group_rows import new_row, row_query, workchain_query
+from aiida_molsiesta.workflows.group_rows import ROW_MARK, row_query, workchain_query
 from aiida_molsiesta.workflows.screen_job import ScreenJob
 from aiida_molsiesta.workflows.screen_queue import batches, content_of, usable_runs
 
@@ -77,7 +77,7 @@ def update_rows(group: orm.Group, path: Path, entries: Sequence[Entry], job: Scr
     for batch in batches(updates):
         group.backend.bulk_update(EntityTypes.NODE, batch)
     for records in batches(new):
-        _add(group, _store(group, [_node(entry, key, state, job) for entry, key, state in records]))
+        _add(group, _store(group, records, job))
     _add(group, [pk for pk, uuid in runs.values() if uuid not in members])
     _remove(group, list(superseded))
     return Changes(
@@ -115,26 +115,18 @@ def _is_related(earlier: str, source: str) -> bool:
     return old.is_relative_to(new) or new.is_relative_to(old) or not old.exists()
 
 
-def _node(entry: Entry, key: str, state: dict[str, Any], job: ScreenJob) -> orm.Dict:
-    content = {**content_of(entry), "settings": job.settings}
-    node = new_row(entry.name, state["source"], state["place"], state["index"], content=content)
-    node.label = key
-    node.base.extras.set_many(state)
-    return node
-
-
-def _store(group: orm.Group, nodes: list[orm.Dict]) -> list[int]:
+def _store(group: orm.Group, records: list[tuple[Entry, str, dict[str, Any]]], job: ScreenJob) -> list[int]:
     """In one statement, which is many times faster than node by node."""
+    user: Any = group.backend.default_user
     rows = [
         {
-            "uuid": node.uuid,
-            "node_type": node.node_type,
-            "label": node.label,
-            "user_id": node.user.pk,
-            "attributes": node.base.attributes.all,
-            "extras": node.base.extras.all,
+            "node_type": orm.Dict.class_node_type,
+            "label": key,
+            "user_id": user.pk,
+            "attributes": {ROW_MARK: 1, "name": entry.name, "settings": job.settings, **content_of(entry)},
+            "extras": state,
         }
-        for node in nodes
+        for entry, key, state in records
     ]
     return group.backend.bulk_insert(EntityTypes.NODE, rows, allow_defaults=True)
 

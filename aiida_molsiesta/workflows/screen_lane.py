@@ -28,7 +28,7 @@ class ScreenLaneWorkChain(WorkChain):
     """Runs the main job on a group's waiting rows, until there are none. `molsiesta screen` starts it."""
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         super().define(spec)
         spec.expose_inputs(MoleculeWorkChain, "job", exclude=["structure", "charge"])
         spec.input(
@@ -42,9 +42,7 @@ class ScreenLaneWorkChain(WorkChain):
             return True
         groups = orm.Group.collection.find({"uuid": lane["group"]})
         with exclusive():
-            taken = {
-                key for key in _active_lanes("extras.key").all(flat=True) if key
-            }
+            taken = {key for key in _active_lanes("extras.key").all(flat=True) if key}
             found = queue.next_waiting(groups[0], lane["digest"], taken) if groups else None
             extras.set_many({"row": found[0], "key": found[1]} if found else {"closed": True})
         return found is not None

@@ -21,7 +21,7 @@ from aiida_molsiesta.formats.siesta.folder import SiestaFolder
 from aiida_molsiesta.formats.siesta.job_input import nearest_basis_keywords
 from aiida_molsiesta.formats.siesta.keywords import normalised
 from aiida_molsiesta.workflows.local_code import local_code
-from aiida_molsiesta.workflows.structures import _labelled
+from aiida_molsiesta.workflows.structures import label_molecule
 
 _PLUGIN = "siesta.siesta"
 # Where the result will be isolated, the images need only be apart. Forces, and the result itself, need more.
@@ -157,7 +157,7 @@ def import_run(folder: SiestaFolder) -> dict[str, Any]:
     name = (
         folder.input.paths[0].absolute().parent.name if folder.label in ("siesta", "aiida") else folder.label
     )
-    _labelled(outputs["structure"], system.charge, clean_name(name), ())
+    label_molecule(outputs["structure"], clean_name(name), system.charge)
     return {
         "structure": outputs["structure"],
         "species": outputs["species"],

@@ -51,7 +51,13 @@ def store_entry(entry: Entry) -> LoadedMolecule:
     else:
         structure = _embed(entry)
         notes += (f"{structure.description} --relax refines it.",)
-    return _labelled(structure, entry.charge or 0, entry.name, notes)
+    label_molecule(structure, entry.name, entry.charge or 0)
+    return LoadedMolecule(structure, entry.charge or 0, entry.name, notes)
+
+
+def label_molecule(structure: orm.StructureData, name: str, charge: int) -> None:
+    structure.label = name
+    structure.base.extras.set(_CHARGE_EXTRA, charge)
 
 
 def stored_charge(structure: orm.StructureData) -> int:
@@ -86,11 +92,6 @@ def _load_stored(identifier: str, place: str, charge: int | None) -> LoadedMolec
     entry = checked_entry(geometry, clean_name(node.label) or hill_formula(geometry.symbols), place, charge)
     notes, charge = notes + entry.notes, entry.charge or 0
     if any(node.pbc) or any(kind.name != kind.symbol for kind in node.kinds):
-        return _labelled(isolate_structure(node), charge, entry.name, notes)
+        node = isolate_structure(node)
+        label_molecule(node, entry.name, charge)
     return LoadedMolecule(node, charge, entry.name, notes)
-
-
-def _labelled(structure: orm.StructureData, charge: int, name: str, notes: tuple[str, ...]) -> LoadedMolecule:
-    structure.label = name
-    structure.base.extras.set(_CHARGE_EXTRA, charge)
-    return LoadedMolecule(structure, charge, name, notes)

@@ -57,9 +57,9 @@ def test_the_tables_and_files_hold_the_result(first_run):
 def test_verdi_shows_the_whole_chain_and_no_scratch_is_left(first_run, shell):
     status = shell("verdi", "process", "status", first_run.result["uuid"], home=first_run.home).stdout
     steps = (
-        "MoleculeWorkChain generate_pseudo build_species GroundStateWorkChain GroundStateCalculation sample_density "
-        "boundary_conditions solve_poisson fit_esp_charges SpectrumWorkChain choose_frequencies "
-        "ResponseCalculation extract_transitions"
+        "MoleculeWorkChain generate_pseudo build_species GroundStateWorkChain GroundStateCalculation "
+        "sample_density boundary_conditions solve_poisson fit_esp_charges SpectrumWorkChain "
+        "choose_frequencies ResponseCalculation extract_transitions"
     )
     assert [step for step in steps.split() if step not in status] == []
     assert not list((first_run.home / ".aiida" / "scratch").rglob("*.npz"))

@@ -1,5 +1,8 @@
 """Listings of a group whose numbers are made up, so that each answer is known. It has no files to open."""
 
+import tempfile
+from pathlib import Path
+
 import pytest
 from aiida import orm
 from hypothesis import given
@@ -7,16 +10,31 @@ from hypothesis import strategies as st
 
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.workflows import listing
-from aiida_molsiesta.workflows.group_rows import new_row
+from aiida_molsiesta.workflows.group_rows import ROW_MARK
 from aiida_molsiesta.workflows.listing import COLUMNS, full_results, list_results
 from benchmarks.synthetic_group import insert_group, outputs
+from tests import services
 
 NM_EV = 1239.841984
 NOT_DONE = {"bad": 1, "failed": 3, "running": 1, "waiting": 1}
 
 
+@pytest.fixture(scope="module", params=["sqlite", pytest.param("postgresql", marks=pytest.mark.services)])
+def storage(request, aiida_profile, aiida_config, aiida_profile_factory, tmp_path_factory):
+    if request.param == "sqlite":
+        yield
+        return
+    with tempfile.TemporaryDirectory() as folder, services.postgresql(Path(folder)) as port:
+        database = {"engine": "postgresql_psycopg", "hostname": "127.0.0.1", "port": port, "password": ""}
+        database |= {"name": "postgres", "username": "postgres"}
+        settings = {f"database_{key}": value for key, value in database.items()}
+        settings["repository_uri"] = tmp_path_factory.mktemp("files").as_uri()
+        with aiida_profile_factory(aiida_config, storage_backend="core.psql_dos", storage_config=settings):
+            yield
+
+
 @pytest.fixture(scope="module")
-def group(aiida_profile):
+def group(storage):
     fragment = outputs(2.5, 0.5, [(2.6, 0.5), (3.0, 0.2)])
     artefact, bright = fragment["transitions"]["transitions"]
     artefact["artefact"], fragment["transitions"]["first_bright"] = True, bright
@@ -129,10 +147,12 @@ def test_full_results_have_the_keys_of_a_run(group):
     assert typo == rows[1]
 
 
-def test_two_names_for_one_run_stay_two_rows(aiida_profile):
+def test_two_names_for_one_run_stay_two_rows(storage):
     twins = insert_group("listing: twins", [{"name": "ethanol", "outputs": outputs(5, 1, [(6, 0.1)])}])
     uuid = list_results(twins).rows[0]["uuid"]
-    twins.add_nodes(new_row("alcohol", "made-up.smi", "line 2", 1, workchain=uuid).store())
+    row = orm.Dict({ROW_MARK: 1, "name": "alcohol"})
+    row.base.extras.set_many({"source": "made-up.smi", "place": "line 2", "index": 1, "workchain": uuid})
+    twins.add_nodes(row.store())
     results = full_results(list_results(twins, {"gap_ev": (4, 6)}).rows)
     assert [(result["name"], result["uuid"]) for result in results] == [("ethanol", uuid), ("alcohol", uuid)]
     assert list_results(orm.Group("listing: empty").store()).rows == []

@@ -34,7 +34,7 @@ def mesh_around(
 
 
 def _molecular_axes(centred: Array) -> Array:
-    """The principal axes, longest first. Where those are ill-defined, the farthest atoms fix the directions."""
+    """The principal axes, longest first. Where those are ill-defined, the farthest atoms fix them."""
     moments, vectors = np.linalg.eigh(centred.T @ centred)
     moments, vectors = moments[::-1], vectors.T[::-1]
     boundaries = np.flatnonzero(-np.diff(moments) > _DISTINCT_MOMENTS * moments[0]) + 1

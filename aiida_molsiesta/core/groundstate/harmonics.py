@@ -22,7 +22,7 @@ def polynomial(l: int, m: int) -> Polynomial:
         (2 * l + 1) / (4 * pi) * factorial(l - order) / factorial(l + order) * (1 + (m != 0))
     )
     terms: dict[tuple[int, int, int], int] = defaultdict(int)
-    # The m-th derivative of the Legendre polynomial, in z and r², times the real or imaginary part of (x + iy)^m.
+    # The m-th derivative of the Legendre polynomial, in z and r², times Re or Im of (x + iy)^m.
     for k in range((l - order) // 2 + 1):
         z_power = l - 2 * k - order
         legendre = (

@@ -50,8 +50,10 @@ class MeshTerms:
         return MeshFields(energy, deformation, self._neutral_potential + hartree, xc_potential)
 
     def hamiltonian(self, fields: MeshFields) -> Array:
-        potential = (fields.electrostatic_potential + fields.xc_potential).astype(self._precision, copy=False)
-        return self._orbitals.matrices(potential[None])[0].astype(float, copy=False)
+        potential = fields.electrostatic_potential + fields.xc_potential
+        return self._orbitals.matrices(potential.astype(self._precision, copy=False)[None])[0].astype(
+            float, copy=False
+        )
 
     def gradient(self, density_matrix: Array, fields: MeshFields) -> Array:
         return (

@@ -1,8 +1,8 @@
 """The self-consistent field.
 
-The Hamiltonian is mixed. Most cycles run on a coarse mesh, with the difference between the fine and the coarse
-Hamiltonian held fixed; that difference is renewed until the fine mesh's own residual is small. So the result is
-the fine mesh's, at the price of three or four of its cycles.
+The Hamiltonian is mixed. Most cycles run on a coarse mesh, with the difference between the fine and the
+coarse Hamiltonian held fixed; that difference is renewed until the fine mesh's own residual is small. So the
+result is the fine mesh's, at the price of three or four of its cycles.
 """
 
 from collections.abc import Callable
@@ -245,10 +245,11 @@ class _Cycles:
 
     def _mix(self, potential: Array, residual: Array) -> tuple[Array, Array]:
         if len(self.residuals) >= self._settings.max_cycles:
-            open_shell = " The HOMO-LUMO gap closed, so the molecule may be an open shell."
+            closed = " The HOMO-LUMO gap closed, so the molecule may be an open shell."
+            hint = closed if self._problem.gap < SMALLEST_GAP else ""
             raise ScfNotConvergedError(
                 f"The SCF did not converge in {len(self.residuals)} cycles: the residual is "
-                f"{self.residuals[-1] * HARTREE_IN_EV:.1e} eV.{open_shell * bool(self._problem.gap < SMALLEST_GAP)}"
+                f"{self.residuals[-1] * HARTREE_IN_EV:.1e} eV.{hint}"
             )
         mixed = self._mixer.next_input(potential, residual)
         return mixed, self._problem.density_matrix(mixed)

@@ -42,7 +42,7 @@ class Layout(NamedTuple):
 
 @_kernel
 def _tile_block(layout: Layout, tile: int, part: int, block: Array, orbitals: IntArray) -> int:
-    """Fills `block` with the orbitals (part 0) or their derivatives by x, y or z (1 to 3), and counts them."""
+    """Fills `block` with the orbitals (part 0) or their x, y or z derivatives (1 to 3), and counts them."""
     points = np.empty((3, _POINTS))
     corner = layout.tile_corners[tile]
     for axis in range(3):

@@ -45,7 +45,8 @@ class TwoCentreIntegrals:
     def __init__(self, system: System) -> None:
         self._system = system
         self._kinds = np.array(system.kinds)
-        tables = [part.table for kind in system.species for part in (*kind.shells, *kind.projectors)]
+        tables = [shell.table for kind in system.species for shell in kind.shells]
+        tables += [projector.table for kind in system.species for projector in kind.projectors]
         reach = max(table.cutoff for table in (*tables, *(kind.local_charge for kind in system.species)))
         # The trapezoidal rule is exact while the images, 2π/dk away, do not overlap.
         count = int(_LARGEST_WAVENUMBER * 4.5 * reach / (2 * np.pi)) + 2

@@ -43,7 +43,7 @@ class _Input:
     blocks: dict[str, list[Line]] = field(default_factory=dict)
 
     def integer(self, label: str) -> int | None:
-        line = self.values.get(_label(label))
+        line = self.values.get(fdf_label(label))
         return parse_integer(line.text.split()[1], line.place, label) if line else None
 
 
@@ -52,11 +52,11 @@ def records(lines: Iterator[Line]) -> Iterator[Record]:
         yield Record(str(group[0].path), partial(_parse, group))
 
 
-def _label(word: str) -> str:
+def fdf_label(word: str) -> str:
     return re.sub(r"[-_.]", "", word.lower())
 
 
-def _expand(lines: list[Line], includes: Iterator[int]) -> Iterator[Line]:
+def expand_includes(lines: list[Line], includes: Iterator[int]) -> Iterator[Line]:
     """The lines without comments, and with those of included files in their place."""
     for line in lines:
         text = re.split(r"[#!;]", line.text)[0].strip()
@@ -71,19 +71,19 @@ def _expand(lines: list[Line], includes: Iterator[int]) -> Iterator[Line]:
         with located(line.place):
             path = line.path.parent / name.strip().strip("\"'")
             group = single_record(read_lines(path, MAX_MOLECULE_MEGABYTES))
-        included = list(_expand(group, includes))
+        included = list(expand_includes(group, includes))
         if not piped:
             yield from included
         elif statement.lower().startswith("%block"):
             yield from [replace(line, text=statement), *included, replace(line, text="%endblock")]
         else:
-            labels = set(map(_label, statement.split()))
-            yield from (found for found in included if _label(found.text.split()[0]) in labels)
+            labels = set(map(fdf_label, statement.split()))
+            yield from (found for found in included if fdf_label(found.text.split()[0]) in labels)
 
 
-def _read_input(lines: list[Line]) -> _Input:
+def read_input(lines: list[Line]) -> _Input:
     found = _Input()
-    rest = _expand(lines, count())
+    rest = expand_includes(lines, count())
     for line in rest:
         first, *words = line.text.split()
         if first.lower() == "%block" and words:
@@ -92,26 +92,26 @@ def _read_input(lines: list[Line]) -> _Input:
                 block.append(row)
             if row is None or not row.text.lower().startswith("%end"):
                 raise InputError(f"{line.place}: this block has no %endblock.")
-            found.blocks.setdefault(_label(words[0]), block)
+            found.blocks.setdefault(fdf_label(words[0]), block)
         elif words:
-            found.values.setdefault(_label(first), line)
+            found.values.setdefault(fdf_label(first), line)
     return found
 
 
 def _parse(lines: list[Line]) -> Geometry:
-    fdf, path = _read_input(lines), lines[0].path
+    fdf, path = read_input(lines), lines[0].path
     for name in ("Zmatrix", "SuperCell"):
-        if _label(name) in fdf.blocks:
+        if fdf_label(name) in fdf.blocks:
             raise InputError(f"{path}: the block {name} is not read. Give the run's .XV file instead.")
     for name in ("ChemicalSpeciesLabel", "AtomicCoordinatesAndAtomicSpecies"):
-        if not fdf.blocks.get(_label(name)):
+        if not fdf.blocks.get(fdf_label(name)):
             raise InputError(f"{path}: the block {name} is missing or empty.")
     atoms = fdf.blocks["atomiccoordinatesandatomicspecies"]
     stated = fdf.integer("NumberOfAtoms")
     require_count(stated or len(atoms), len(atoms), fdf.values.get("numberofatoms", atoms[0]).place)
     for label in ("Spin.Total", "TotalSpin"):
         if unpaired := fdf.integer(label):
-            require_singlet(abs(unpaired) + 1, fdf.values[_label(label)].place)
+            require_singlet(abs(unpaired) + 1, fdf.values[fdf_label(label)].place)
 
     species = {}
     for line in fdf.blocks["chemicalspecieslabel"]:
@@ -159,7 +159,7 @@ def _axes(fdf: _Input, constant: float | None, cell: Array | None) -> Array:
     line = fdf.values.get("atomiccoordinatesformat")
     if line is None:
         return BOHR_IN_ANG * np.eye(3)
-    name = _label(line.text.split()[1]).removeprefix("notscaledcartesian")
+    name = fdf_label(line.text.split()[1]).removeprefix("notscaledcartesian")
     if name in ("ang", "bohr"):
         return _LENGTHS_IN_ANG[name] * np.eye(3)
     if name not in ("scaledcartesian", "latticeconstant", "fractional", "scaledbylatticevectors"):

@@ -9,7 +9,7 @@ from typing import Any
 from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
-from aiida_molsiesta.formats.molecules.fdf import _expand, _label, _read_input
+from aiida_molsiesta.formats.molecules.fdf import expand_includes, fdf_label, read_input
 from aiida_molsiesta.formats.molecules.record import MAX_MOLECULE_MEGABYTES, read_lines, single_record
 from aiida_molsiesta.formats.text import parse_number
 
@@ -43,12 +43,12 @@ class FdfFile:
 
 
 def read_fdf(path: Path) -> FdfFile:
-    lines = list(_expand(single_record(read_lines(path, MAX_MOLECULE_MEGABYTES)), count()))
-    found = _read_input(lines)
+    lines = list(expand_includes(single_record(read_lines(path, MAX_MOLECULE_MEGABYTES)), count()))
+    found = read_input(lines)
     in_blocks = {line for rows in found.blocks.values() for line in rows}
     # A keyword that stands alone is true.
     keywords = {
-        _label(line.text): "T"
+        fdf_label(line.text): "T"
         for line in lines
         if line.text[0].isalpha() and len(line.text.split()) == 1 and line not in in_blocks
     }
@@ -61,11 +61,11 @@ def read_fdf(path: Path) -> FdfFile:
 
 def normalised(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """With the labels as SIESTA compares them: without case or punctuation."""
-    return {" ".join(_label(key).split()): value for key, value in keywords.items()}
+    return {" ".join(fdf_label(key).split()): value for key, value in keywords.items()}
 
 
 def block_rows(keywords: Mapping[str, Any], name: str) -> list[list[str]]:
-    rows = [row.split() for row in keywords.get(f"%block {_label(name)}", "").splitlines()]
+    rows = [row.split() for row in keywords.get(f"%block {fdf_label(name)}", "").splitlines()]
     return [row for row in rows if row and not row[0].startswith("%")]
 
 
@@ -74,7 +74,7 @@ def is_set(keywords: Mapping[str, Any], name: str) -> bool:
     words = [word for row in block_rows(keywords, name) for word in row]
     if words:
         return any(word.strip("+-0.") and "/" not in word for word in words)
-    return _label(_first_word(keywords, _label(name), "F")) not in _FALSE
+    return fdf_label(_first_word(keywords, fdf_label(name), "F")) not in _FALSE
 
 
 def check_hamiltonian(keywords: Mapping[str, Any]) -> None:

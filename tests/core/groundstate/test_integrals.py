@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pyscf import gto
-from scipy.special import gamma, spherical_jn, sph_harm_y
+from scipy.special import gamma, sph_harm_y, spherical_jn
 
 from aiida_molsiesta.core.groundstate.bessel import spherical_bessels
 from aiida_molsiesta.core.groundstate.dipole import position_matrices
@@ -41,7 +41,7 @@ def test_bessel_functions_equal_scipys(largest_l, step, radius):
 
 @pytest.fixture(scope="module")
 def gaussians():
-    """Two atoms with one Gaussian for each l up to f: ours, PySCF's, and the map from its functions to ours."""
+    """Two atoms with one Gaussian for each l up to f: ours, PySCF's, and the map from one to the other."""
     r = np.linspace(0, 6.5, 800)
     shells = tuple(
         Shell(
