@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,6 +29,8 @@ from aiida_molsiesta.formats.psf import format_psf
 EXAMPLES = Path(__file__).parents[1] / "examples"
 INDIGO = read_one(EXAMPLES / "indigo.xyz").molecule
 WINDOW_RY, FIRST_LINE_RY = (0.02, 0.4), (0.14, 0.155)
+# Our jobs take turns, and the best time counts, since a shared machine's speed drifts.
+ROUNDS = 5
 # PySCF-NAO on indigo's window, on a thread that multiplied two 3000 × 3000 matrices in the second time.
 NAO_SECONDS, NAO_PRODUCT_SECONDS = 302, 1.07
 
@@ -37,12 +40,6 @@ def threads(count):
     os.environ["OMP_NUM_THREADS"] = str(count)
     with threadpool_limits(count):
         yield
-
-
-def indigo_seconds(protocol):
-    """Of the ground state with its forces, and of the window."""
-    state, first = timed(ground_state, INDIGO.symbols, INDIGO.positions, protocol)
-    return state, first, timed(spectrum, state, *WINDOW_RY, protocol)[1]
 
 
 def run_siesta(reach):
@@ -87,56 +84,58 @@ def run_pyscf():
 
 
 def compare(job, ours, peer, theirs):
-    print_row(job, f"{ours:.1f} s", peer, f"{theirs:.1f} s", f"{theirs / ours:.1f}")
+    print_row(job, f"{ours:.1f} s", peer, f"{theirs:.1f} s", f"{theirs / ours:.2f}")
 
 
 def main(with_peers):
-    water = read_one(EXAMPLES / "water.xyz").molecule
+    best = defaultdict(lambda: np.inf)
+
+    def measure(name, function, *arguments):
+        result, seconds = timed(function, *arguments)
+        best[name] = min(best[name], seconds)
+        return result
+
+    def both_jobs(name, protocol):
+        state = measure((name, "state"), ground_state, INDIGO.symbols, INDIGO.positions, protocol)
+        measure((name, "window"), spectrum, state, *WINDOW_RY, protocol)
+        return state
+
+    def total(name):
+        return best[name, "state"] + best[name, "window"]
+
+    water, matrix = read_one(EXAMPLES / "water.xyz").molecule, np.random.default_rng(0).random((3000, 3000))
+    # Loads or compiles the kernels.
+    spectrum(ground_state(water.symbols, water.positions, "paper"), 0.5, 0.7, "paper")
+    for _ in range(ROUNDS):
+        with threads(2):
+            both_jobs("two threads", "paper")
+        with threads(1):
+            state = both_jobs("paper", "paper")
+            measure("first line", spectrum, state, *FIRST_LINE_RY, "paper")
+            measure("product", np.matmul, matrix, matrix)
+            for protocol in ("fast", "balanced"):
+                both_jobs(protocol, protocol)
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+    print_header("Job", "Ours", "Against", "Its time", "Ratio")
+    state_seconds, window_seconds = best["paper", "state"], best["paper", "window"]
     with threads(1):
-        # Loads or compiles the kernels.
-        spectrum(ground_state(water.symbols, water.positions, "paper"), 0.5, 0.7, "paper")
-        state, state_seconds, window_seconds = indigo_seconds("paper")
-        peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print_header("Job", "Ours", "Against", "Its time", "Ratio")
-        matrix = np.random.default_rng(0).random((3000, 3000))
-        product_seconds = min(timed(np.matmul, matrix, matrix)[1] for _ in range(3))
-        compare(
-            "All lines in 0.02-0.4 Ry",
-            window_seconds,
-            "PySCF-NAO, scaled",
-            NAO_SECONDS * product_seconds / NAO_PRODUCT_SECONDS,
-        )
-        compare(
-            "The first line alone",
-            timed(spectrum, state, *FIRST_LINE_RY, "paper")[1],
-            "Our whole window",
-            window_seconds,
-        )
         if with_peers and shutil.which("siesta"):
             reach = max(kind.radius for kind in state.system.species) + 0.5
             compare("Ground state and forces", state_seconds, "SIESTA", timed(run_siesta, reach)[1])
         if with_peers:
-            compare(
-                "Ground state and forces",
-                state_seconds,
-                "PySCF, def2-SVP, density fitting",
-                timed(run_pyscf)[1],
-            )
-    paper_seconds = state_seconds + window_seconds
-    with threads(2):
-        compare("Both jobs, on two threads", sum(indigo_seconds("paper")[1:]), "One thread", paper_seconds)
-    print(f"\nPeak memory: {peak_gb:.2f} GB. A 3000 × 3000 matrix product takes {product_seconds:.2f} s.")
+            compare("Ground state and forces", state_seconds, "PySCF, def2-SVP", timed(run_pyscf)[1])
+        both_jobs("precise", "precise")
+    nao_seconds = NAO_SECONDS * best["product"] / NAO_PRODUCT_SECONDS
+    compare("All lines in 0.02-0.4 Ry", window_seconds, "PySCF-NAO, scaled", nao_seconds)
+    compare("The first line alone", best["first line"], "Our whole window", window_seconds)
+    compare("Ground state and window, two threads", total("two threads"), "One thread", total("paper"))
+    print(f"\nPeak memory: {peak_gb:.2f} GB. A 3000 × 3000 matrix product takes {best['product']:.2f} s.")
 
     print_header("Protocol", "Ground state and forces", "Window", "Cost, as a share of `paper`")
-    with threads(1):
-        for protocol in ("fast", "balanced", "precise"):
-            _, first, second = indigo_seconds(protocol)
-            print_row(
-                f"`{protocol}`",
-                f"{first:.1f} s",
-                f"{second:.1f} s",
-                f"{(first + second) / paper_seconds:.2f}",
-            )
+    for protocol in ("fast", "balanced", "precise", "paper"):
+        parts = (f"{best[protocol, part]:.1f} s" for part in ("state", "window"))
+        print_row(f"`{protocol}`", *parts, f"{total(protocol) / total('paper'):.2f}")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ _VERDI = (
 )
 
 
-def wait_for(condition, seconds=300):
+def wait_for(condition, seconds=200):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"Waited in vain for {condition}."

@@ -13,6 +13,8 @@ from aiida_molsiesta.core.units import BOHR_IN_ANG
 MAX_ATOMS = 2000
 MAX_COORDINATE_ANG = 1e4
 
+# A bond to hydrogen is never a short, multiple one, so in bohr it has a stretch of 1.8 or more.
+_STRETCHED_HYDROGEN = 1.65
 _NOBLE_GASES = ("He", "Ne", "Ar", "Kr", "Xe", "Rn")
 # Electron counts at which a free atom or ion has only full subshells.
 _FULL_SUBSHELLS = (2, 4, 10, 12, 18, 20, 28, 30, 36, 38, 46, 48, 54, 56, 78, 80, 86, 88)
@@ -156,10 +158,9 @@ def _check_unit(molecule: Molecule) -> None:
     atoms = [atom for atom, symbol in enumerate(molecule.symbols) if symbol not in _NOBLE_GASES]
     if len(atoms) < 2:
         return
-    nearest = pair_stretches([molecule.symbols[atom] for atom in atoms], molecule.positions[atoms]).min(
-        axis=1
-    )
-    if nearest.min() < BONDED_STRETCH:
+    symbols = [molecule.symbols[atom] for atom in atoms]
+    nearest = pair_stretches(symbols, molecule.positions[atoms]).min(axis=1)
+    if (nearest < np.where(np.array(symbols) == "H", _STRETCHED_HYDROGEN, BONDED_STRETCH)).any():
         return
     if np.median(nearest) * BOHR_IN_ANG < BONDED_STRETCH:
         raise InputError(

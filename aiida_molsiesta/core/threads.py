@@ -1,10 +1,13 @@
-"""Threads for the compiled mesh kernels, which release the GIL."""
+"""Threads for the compiled kernels and the large array operations, which release the GIL."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
-from typing import TypeVar
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
@@ -12,13 +15,39 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_SMALLEST_THREADED_BASIS = 1000
+_this_thread = threading.local()
+
 
 def thread_count() -> int:
     """`OMP_NUM_THREADS` where it is set, and otherwise the cores that this process may use."""
+    if getattr(_this_thread, "is_worker", False):
+        return 1
     requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
     if requested.isdigit() and int(requested) > 0:
         return int(requested)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def blas_threads_for(orbital_count: int) -> AbstractContextManager[Any]:
+    """After each call BLAS's threads spin for a while, which costs ours more than a small basis gains."""
+    return _blas().limit(limits=1) if orbital_count < _SMALLEST_THREADED_BASIS else nullcontext()
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`function` of each item, in order, on all threads. BLAS keeps to one thread meanwhile."""
+    work, threads = list(items), thread_count()
+    if min(threads, len(work)) <= 1:
+        return [function(item) for item in work]
+    with _blas().limit(limits=1):
+        return list(_pool(threads, os.getpid()).map(function, work))
+
+
+def parallel_slices(function: Callable[[slice], Result], count: int, pieces: int) -> list[Result]:
+    """`function` of each of the equal pieces of `range(count)`."""
+    pieces = min(pieces, count)
+    ends = (count * piece // pieces for piece in range(pieces + 1))
+    return parallel_map(function, (slice(*pair) for pair in pairwise(ends)))
 
 
 @cache
@@ -26,11 +55,17 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`function` of each item, in order, on all threads. BLAS keeps to one thread meanwhile."""
-    work = list(items)
-    threads = min(thread_count(), len(work))
-    if threads <= 1:
-        return [function(item) for item in work]
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, work))
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork has none of its parent's threads."""
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    has_all_cores = len(cores) == threads
+
+    def start() -> None:
+        _this_thread.is_worker = True
+        # Left alone, a virtual machine wakes all threads on one core, and short tasks gain nothing.
+        if has_all_cores:
+            with suppress(OSError):
+                os.sched_setaffinity(0, [cores.pop()])
+
+    return ThreadPoolExecutor(threads, initializer=start)

@@ -41,7 +41,10 @@ def evaluate_xc(xc: str, density: Array, sigma: Array | None = None) -> XcValues
     """e, ∂e/∂ρ and ∂e/∂σ."""
     present = density.real > VACUUM_DENSITY
     rho = np.where(present, density, 1.0)
-    third = rho ** (1 / 3) if np.iscomplexobj(rho) else np.cbrt(rho)
+    third = np.cbrt(rho.real)
+    if np.iscomplexobj(rho):
+        # Exact for a complex step, and much quicker than the power.
+        third = third + 1j * (third * rho.imag / (3 * rho.real))
     if uses_gradient(xc):
         assert sigma is not None
         return XcValues(*(part * present for part in _pbe(rho, third, sigma)))

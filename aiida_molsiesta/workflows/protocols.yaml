@@ -18,7 +18,7 @@ balanced:
   relax: *relax
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 250}}}
   charge_fit: *shell
-  spectrum: {response: {parameters: {mesh_cutoff_ry: 55}}}
+  spectrum: {response: {parameters: {mesh_cutoff_ry: 55, response_tolerance: 0.003}}}
 precise:
   basis:
     energy_shift_ry: 0.005
@@ -33,10 +33,10 @@ precise:
   relax: {optimiser: {scf_parameters: {mesh_cutoff_ry: 300}}}
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 300}}}
   charge_fit: *shell
-  spectrum: {response: {parameters: {mesh_cutoff_ry: 70}}}
+  spectrum: {response: {parameters: {mesh_cutoff_ry: 70, response_tolerance: 0.003}}}
 paper:
   basis: {energy_shift_ry: 0.02, split_norm: 0.15, zetas: 2, polarisation_shells: 1}
   relax: {optimiser: {scf_parameters: {mesh_cutoff_ry: 400}}}
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 400}}}
   charge_fit: *shell
-  spectrum: {response: {parameters: {mesh_cutoff_ry: 110}}}
+  spectrum: {response: {parameters: {mesh_cutoff_ry: 110, response_tolerance: 0.003}}}

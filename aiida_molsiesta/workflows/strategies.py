@@ -28,4 +28,8 @@ def spectrum_inputs(strategy: str, window_ry: tuple[float, float] | None) -> dic
     if strategy not in STRATEGIES:
         raise InputError(f"{strategy!r} is not a strategy. Choose one of: {', '.join(STRATEGIES)}.")
     window = {} if window_ry is None else {"window_min_ry": window_ry[0], "window_max_ry": window_ry[1]}
-    return {"parameters": {**STRATEGIES[strategy], **window}}
+    inputs: dict[str, Any] = {"parameters": {**STRATEGIES[strategy], **window}}
+    if strategy != "default":
+        # Fitted lines are only as good as the polarisability. Poles have tolerances of their own.
+        inputs["response"] = {"parameters": {"response_tolerance": 1e-3}}
+    return inputs

@@ -96,7 +96,7 @@ def test_ctrl_c_loses_nothing_and_duplicates_nothing(shell, tmp_path):
     assert "Molecules to compute: 1." in done.stderr and (summary["rows"], summary["ok"]) == (4, 3)
     assert (
         summary["failures"][0]["place"].startswith("stretch.xyz")
-        and summary["failures"][0]["name"] == "r=0.01"
+        and summary["failures"][0]["name"] == "stretch 2"
     )
     long, short, again = (
         json.loads(path.read_text()) for path in sorted(tmp_path.glob("files/*/result.json"))
@@ -178,7 +178,7 @@ def test_run_in_the_daemon_through_verdi_and_interrupted(shell, tmp_path):
         wait_for(lambda: count(tmp_path, "MoleculeWorkChain", "finished"))
         crowd = (
             "screen",
-            stretch(tmp_path, *(0.7 + n / 100 for n in range(41))),
+            stretch(tmp_path, *(0.7 + n / 200 for n in range(41))),
             "--group",
             "crowd",
             "--submit",

@@ -45,7 +45,8 @@ def empty_run(state=ProcessState.FINISHED, status=0, job_status=None):
     run = orm.WorkChainNode(label="by hand")
     run.process_type = PROCESS_TYPE
     run.set_process_state(state)
-    run.set_exit_status(status if state is ProcessState.FINISHED else None)
+    if state is ProcessState.FINISHED:
+        run.set_exit_status(status)
     run.store()
     if job_status is not None:
         job = orm.CalcJobNode()
@@ -155,7 +156,7 @@ def test_rows_survive_an_archive_with_those_added_by_hand(group, tmp_path, aiida
     create_archive([group], tmp_path / "group.aiida")
     aiida_profile.reset_storage()
     import_archive(tmp_path / "group.aiida")
-    group = orm.load_group(label)
+    group = orm.load_group(label=label)
     assert read_rows(group) == rows
     assert screen(group, tmp_path / "a.smi", "O water\nC(C bad\n[OH2] again\n", job) == 0
     assert read_rows(group) == rows

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, get_faces
 from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.threads import parallel_map
 
 # The ratio of neighbouring t_k. It sets the relative error of 1/r, here about 2e-6.
 _EXPONENT_RATIO = 1.4
@@ -61,9 +62,10 @@ class ManyCentreBoundary:
                 self._spectra[axis] = scipy.fft.rfft(wrapped).real.astype(dtype)
 
     def faces(self, density: Array) -> Faces:
-        return tuple(
-            self._pair(density, axis) + self._self_weight * own for axis, own in enumerate(get_faces(density))
-        )
+        # The largest faces first, so that the threads end together.
+        pairs = parallel_map(lambda axis: self._pair(density, axis), self._by_length)
+        by_axis = dict(zip(self._by_length, pairs, strict=True))
+        return tuple(by_axis[axis] + self._self_weight * own for axis, own in enumerate(get_faces(density)))
 
     def _pair(self, density: Array, axis: int) -> Array:
         short, long = (other for other in self._by_length if other != axis)

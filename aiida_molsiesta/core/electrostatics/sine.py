@@ -1,5 +1,7 @@
 """The direct Poisson solver. Sine waves are the eigenvectors of both stencils."""
 
+from functools import partial
+
 import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike
@@ -8,11 +10,14 @@ from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
 from aiida_molsiesta.core.electrostatics.stencil import Stencil, sine_angles
 from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.threads import parallel_slices
 
 # A matrix product beats the FFT up to the first number of points along an axis. Up to the second, it is
 # cheaper than a mesh that is enlarged to suit the FFT.
 _SHORTEST_FFT_AXIS = 160
 _LONGEST_DENSE_AXIS = 400
+# A piece stays in the cache from one axis to the next.
+_BYTES_AT_ONCE = 1 << 19
 
 
 def fast_point_count(count: int) -> int:
@@ -31,30 +36,32 @@ class SineSolver:
         ]
 
     def solve(self, density: Array, faces: Faces, guess: Array | None = None) -> Array:
-        potential = np.zeros_like(density)
+        potential = np.zeros(density.shape, density.dtype)
         set_faces(potential, faces)
-        values, spare = np.empty_like(self._inverse), np.empty_like(self._inverse)
+        values, inner = np.empty_like(self._inverse), potential[1:-1, 1:-1, 1:-1]
         self._stencil.source(density, potential, values)
-        values, spare = self._transform(values, spare)
-        values *= self._inverse
-        potential[1:-1, 1:-1, 1:-1] = self._transform(values, spare)[0]
+        lines, inverse = values.reshape(len(values), -1), self._inverse.reshape(len(values), -1)
+
+        def transform_planes(out: Array, part: slice) -> None:
+            out[part] = self._transform(2, self._transform(1, values[part]))
+
+        def solve_lines(part: slice) -> None:
+            waves = self._transform(0, lines[:, part])
+            waves *= inverse[:, part]
+            lines[:, part] = self._transform(0, waves)
+
+        pieces = -(-values.nbytes // _BYTES_AT_ONCE)
+        parallel_slices(partial(transform_planes, values), len(values), pieces)
+        parallel_slices(solve_lines, lines.shape[1], pieces)
+        parallel_slices(partial(transform_planes, inner), len(values), pieces)
         return potential
 
-    def _transform(self, values: Array, spare: Array) -> tuple[Array, Array]:
-        """The orthonormal transform, which is its own inverse, and the array that is now spare."""
-        nx, _, nz = values.shape
-        for axis, waves in enumerate(self._waves):
-            if waves is None:
-                values = scipy.fft.dst(values, type=1, axis=axis, norm="ortho", overwrite_x=True)
-                continue
-            if axis == 0:
-                np.matmul(waves, values.reshape(nx, -1), out=spare.reshape(nx, -1))
-            elif axis == 1:
-                np.matmul(waves, values, out=spare)
-            else:
-                np.matmul(values.reshape(-1, nz), waves, out=spare.reshape(-1, nz))
-            values, spare = spare, values
-        return values, spare
+    def _transform(self, axis: int, values: Array) -> Array:
+        """Orthonormal, and so its own inverse. For axis 0, the other two must be flattened."""
+        waves = self._waves[axis]
+        if waves is None:
+            return scipy.fft.dst(values, type=1, axis=axis, norm="ortho")
+        return (values.reshape(-1, len(waves)) @ waves).reshape(values.shape) if axis == 2 else waves @ values
 
 
 def _takes_fft(count: int) -> bool:

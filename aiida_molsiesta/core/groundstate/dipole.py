@@ -18,15 +18,16 @@ def position_matrices(system: System) -> Array:
     integrals = TwoCentreIntegrals(system)
     orbitals = [integrals.transform(kind.shells) for kind in system.species]
     functions, couplings = zip(*map(_times_position, system.species), strict=True)
-    mixed = integrals.matrix(orbitals, [integrals.transform(shells) for shells in functions])
+    wider = [(*kind.shells, *more) for kind, more in zip(system.species, functions, strict=True)]
+    mixed = integrals.matrix(orbitals, [integrals.transform(shells) for shells in wider])
 
-    centres = np.repeat(system.positions - system.centre, np.diff(system.orbital_starts), axis=0)
-    matrices = integrals.matrix(orbitals, orbitals) * centres.T[:, None, :]
-    start = 0
-    for kind, first in zip(system.kinds, system.orbital_starts, strict=False):
+    matrices, start = np.empty((3, system.orbital_count, system.orbital_count)), 0
+    offsets = system.positions - system.centre
+    for kind, first, offset in zip(system.kinds, system.orbital_starts, offsets, strict=False):
         _, width, count = couplings[kind].shape
-        matrices[:, :, first : first + count] += mixed[:, start : start + width] @ couplings[kind]
-        start += width
+        overlaps, others = np.hsplit(mixed[:, start : start + count + width], [count])
+        matrices[:, :, first : first + count] = offset[:, None, None] * overlaps + others @ couplings[kind]
+        start += count + width
     return (matrices + matrices.transpose(0, 2, 1)) / 2
 
 

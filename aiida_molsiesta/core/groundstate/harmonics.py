@@ -9,7 +9,7 @@ from math import comb, factorial, pi, sqrt
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.arrays import Array, IntArray
 
 Polynomial = dict[tuple[int, int, int], float]
 
@@ -47,13 +47,18 @@ def derivative(terms: Polynomial, axis: int) -> Polynomial:
 
 def solid_harmonics(l: int, vectors: Array, axis: int | None = None) -> Array:
     """The 2l + 1 values at each of the (n, 3) vectors, or their derivatives along `axis`."""
-    x, y, z = (np.vander(component, l + 1, increasing=True).T for component in vectors.T)
-    values = np.zeros((2 * l + 1, len(vectors)))
-    for m in range(-l, l + 1):
-        terms = polynomial(l, m) if axis is None else derivative(polynomial(l, m), axis)
-        for (a, b, c), value in terms.items():
-            values[m + l] += value * x[a] * y[b] * z[c]
-    return values.T
+    powers, weights = _monomials(l, axis)
+    x, y, z = np.vander(vectors.T.ravel(), l + 1, increasing=True).reshape(3, len(vectors), l + 1)
+    return (x[:, powers[0]] * y[:, powers[1]] * z[:, powers[2]]) @ weights
+
+
+@cache
+def _monomials(l: int, axis: int | None) -> tuple[IntArray, Array]:
+    """Their (3, monomial) powers, and their (monomial, m) weights."""
+    terms = [polynomial(l, m) for m in range(-l, l + 1)]
+    terms = terms if axis is None else [derivative(each, axis) for each in terms]
+    powers = sorted({(0, 0, 0)}.union(*terms))
+    return np.array(powers).T, np.array([[each.get(power, 0.0) for each in terms] for power in powers])
 
 
 @cache

@@ -11,6 +11,8 @@ from aiida_molsiesta.core.groundstate.tile_kernels import TILE_SHAPE, Layout
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.threads import parallel_map, thread_count
 
+_RUNS_PER_THREAD = 8
+
 
 class MeshOrbitals:
     """Arguments are batches along their first axis, and the arithmetic follows their precision."""
@@ -21,10 +23,11 @@ class MeshOrbitals:
         self._layout = _lay_out(system, mesh)
         blocks = _block_sizes(self._layout.shell_ls, self._layout.tile_shells, self._layout.tile_starts)
         self._typical_block = np.average(blocks, weights=blocks)
-        # Runs of tiles with equal work. They are neighbours, so that threads seldom write to one cache line.
-        work = np.cumsum((blocks + 20) ** 2)
-        ends = np.searchsorted(work, work[-1] * np.arange(1, thread_count()) / thread_count())
-        self._shares = np.split(np.arange(len(work)), ends)
+        # Each thread gets runs from all over the mesh, which evens out the work. A run's tiles are
+        # neighbours, so that threads seldom write to one cache line.
+        threads, work = thread_count(), np.cumsum((blocks + 20) ** 2)
+        owners = (work - 1) * (_RUNS_PER_THREAD * threads) // work[-1] % threads
+        self._shares = [np.flatnonzero(owners == thread) for thread in range(threads)]
 
     def densities(self, density_matrices: Array) -> Array:
         return self._densities(self._no_states(density_matrices), density_matrices)
@@ -48,25 +51,29 @@ class MeshOrbitals:
         """Whether there are fewer of them than a tile has orbitals. In a large molecule there are not."""
         return states.shape[1] < 0.9 * self._typical_block
 
+    def _layout_like(self, array: Array) -> Layout:
+        return self._layout._replace(pieces=self._layout.pieces.astype(array.dtype, copy=False))
+
     def _no_states(self, like: Array) -> Array:
         return np.zeros((self._system.orbital_count, 0), like.dtype)
 
     def _densities(self, states: Array, matrices: Array) -> Array:
         states, matrices = np.ascontiguousarray(states), np.ascontiguousarray(matrices)
+        layout = self._layout_like(matrices)
         fields = np.zeros((len(matrices), *self.mesh.shape), matrices.dtype)
         parallel_map(
-            lambda tiles: tile_kernels.add_densities(self._layout, tiles, states, matrices, fields),
+            lambda tiles: tile_kernels.add_densities(layout, tiles, states, matrices, fields),
             self._shares,
         )
         return fields
 
     def _matrices(self, states: Array, potentials: Array) -> Array:
         states, potentials = np.ascontiguousarray(states), np.ascontiguousarray(potentials)
-        rows, columns = states.shape
+        layout, (rows, columns) = self._layout_like(potentials), states.shape
 
         def integrate(tiles: IntArray) -> Array:
             sums = np.zeros((len(potentials), rows, columns or rows), potentials.dtype)
-            tile_kernels.add_matrices(self._layout, tiles, states, potentials, sums)
+            tile_kernels.add_matrices(layout, tiles, states, potentials, sums)
             return sums
 
         total, *others = parallel_map(integrate, self._shares)

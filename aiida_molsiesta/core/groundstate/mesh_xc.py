@@ -16,8 +16,8 @@ from aiida_molsiesta.core.xc import VACUUM_DENSITY, evaluate_xc, uses_gradient, 
 _FIVE_POINTS = np.array([1, -8, 0, 8, -1]) / 12
 _NINE_POINTS = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
 _FINE_STEP = 0.17
-# Few enough for the temporary arrays to stay in the cache.
-_POINTS_AT_ONCE = 1 << 14
+# Few enough for the temporary arrays to stay in the cache, and enough for threads not to queue for the GIL.
+_POINTS_AT_ONCE = 1 << 16
 # The kernel diverges as the density vanishes, where the orbitals end and a finite difference means nothing.
 _KERNEL_DENSITY = 1e-8
 
@@ -26,7 +26,7 @@ def xc_energy_and_potential(xc: str, mesh: Mesh, density: Array) -> tuple[float,
     gradient = _gradient(mesh, density) if uses_gradient(xc) else None
     sigma = None if gradient is None else np.einsum("a...,a...", gradient, gradient).ravel()
     flat = density.ravel()
-    by_density, by_sigma = np.zeros_like(flat), np.zeros_like(flat)
+    by_density, by_sigma = np.zeros((2, len(flat)), flat.dtype)
 
     def evaluate(start: int) -> float:
         points = start + np.flatnonzero(flat[start : start + _POINTS_AT_ONCE] > VACUUM_DENSITY)

@@ -22,11 +22,14 @@ from aiida_molsiesta.core.groundstate.system import GroundState, System
 from aiida_molsiesta.core.memory import require_memory
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.threads import blas_threads_for
 from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
 
 _COARSE_STEP = 0.42
 # The coarse mesh works in single precision, which cannot resolve less.
 _COARSE_NOISE = 2e-7
+# From this tolerance on, single precision also serves a mesh that is itself coarse.
+_ROUGH_TOLERANCE_EV = 1e-3
 # Lets an open shell converge, so that it can be named. Above the smallest gap it leaves occupations whole.
 _SMEARING = 0.005 / HARTREE_IN_EV
 SMALLEST_GAP = 0.15 / HARTREE_IN_EV
@@ -109,13 +112,26 @@ def solve_ground_state(
     """
     check_system(system)
     require_memory("The ground state", scf_memory_bytes(system, settings))
+    with blas_threads_for(system.orbital_count):
+        return _solve(system, settings, guess, frame, report)
+
+
+def _solve(
+    system: System,
+    settings: ScfSettings,
+    guess: GroundState | None,
+    frame: Mesh | None,
+    report: Callable[[str], None],
+) -> GroundState:
     fixed = FixedTerms(system)
     problem = _OrbitalProblem(fixed, system.occupied_count)
     mesh = scf_mesh(system, settings, frame)
     report(f"{system.orbital_count} orbitals, mesh of {' x '.join(map(str, mesh.shape))} points")
-    fine = MeshTerms(system, mesh, settings.stencil_order)
+    is_fine = mesh.steps[0] < 0.85 * _COARSE_STEP
+    is_rough = not is_fine and settings.tolerance_ev >= _ROUGH_TOLERANCE_EV
+    fine = MeshTerms(system, mesh, settings.stencil_order, np.float32 if is_rough else np.float64)
     coarse = None
-    if mesh.steps[0] < 0.85 * _COARSE_STEP:
+    if is_fine:
         coarse_mesh = mesh_around(system, _COARSE_STEP, 2 * _COARSE_STEP, frame=mesh)
         coarse = MeshTerms(system, coarse_mesh, settings.stencil_order, np.float32)
 
@@ -166,24 +182,26 @@ class _OrbitalProblem:
         self.gap = np.inf
 
     def orbitals(self, potential: Array) -> tuple[Array, Array]:
-        eigenvalues, vectors = np.linalg.eigh(
-            self._orthonormal.T @ (self._fixed + potential) @ self._orthonormal
-        )
+        eigenvalues, vectors = self._diagonalise(potential)
         return eigenvalues, self._orthonormal @ vectors
 
+    def _diagonalise(self, potential: Array) -> tuple[Array, Array]:
+        return np.linalg.eigh(self._orthonormal.T @ (self._fixed + potential) @ self._orthonormal)
+
     def density_matrix(self, potential: Array) -> Array:
-        eigenvalues, coefficients = self.orbitals(potential)
+        eigenvalues, vectors = self._diagonalise(potential)
         below, above = eigenvalues[self._occupied_count - 1 : self._occupied_count + 1]
         self.gap = above - below
         if self.gap >= SMALLEST_GAP:
-            filled = coefficients[:, : self._occupied_count]
+            filled = vectors[:, : self._occupied_count]
         else:
             below, above = below - SMALLEST_GAP, above + SMALLEST_GAP
             for _ in range(50):
                 level = (below + above) / 2
                 shares = expit((level - eigenvalues) / _SMEARING)
                 below, above = (level, above) if shares.sum() < self._occupied_count else (below, level)
-            filled = coefficients * np.sqrt(shares)
+            filled = vectors * np.sqrt(shares)
+        filled = self._orthonormal @ filled
         return 2 * filled @ filled.T
 
 

@@ -9,6 +9,7 @@ from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.groundstate.system import System
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.species import RadialTable, Species
+from aiida_molsiesta.core.threads import parallel_map, parallel_slices, thread_count
 
 
 def free_density_table(species: Species) -> RadialTable:
@@ -33,15 +34,24 @@ class Spheres:
 
     def values(self) -> Array:
         field = np.zeros(self._mesh.shape)
-        for atom, (pieces, cutoff) in self._splines.items():
-            _visit_sphere(field, self._mesh.steps, self._centres[atom], pieces, cutoff, True)
+
+        def fill(planes: slice) -> None:
+            centres = self._centres - (planes.start * self._mesh.steps[0], 0, 0)
+            for atom, (pieces, cutoff) in self._splines.items():
+                _visit_sphere(field[planes], self._mesh.steps, centres[atom], pieces, cutoff, True)
+
+        parallel_slices(fill, len(field), thread_count())
         return field
 
     def gradient(self, field: Array) -> Array:
         """The derivative of ∫ field × values by each atom's position."""
         local = np.zeros_like(self._centres)
-        for atom, (pieces, cutoff) in self._splines.items():
+
+        def integrate(atom: int) -> None:
+            pieces, cutoff = self._splines[atom]
             local[atom] = _visit_sphere(field, self._mesh.steps, self._centres[atom], pieces, cutoff, False)
+
+        parallel_map(integrate, self._splines)
         return local @ self._mesh.axes * self._mesh.volume_element
 
 

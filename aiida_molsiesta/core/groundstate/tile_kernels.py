@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     shell_orbitals: IntArray
     shell_pieces: IntArray  # The first and the last row of `pieces`.
     shell_inverse_steps: Array
-    pieces: Array
+    pieces: Array  # In the precision of the work.
     positions: Array
     term_starts: IntArray  # Of harmonic l² + l + m: its value, and its derivatives by x, y and z.
     term_powers: IntArray
@@ -43,7 +43,7 @@ class Layout(NamedTuple):
 @_kernel
 def _tile_block(layout: Layout, tile: int, part: int, block: Array, orbitals: IntArray) -> int:
     """Fills `block` with the orbitals (part 0) or their x, y or z derivatives (1 to 3), and counts them."""
-    points = np.empty((3, _POINTS))
+    real, points = block.dtype.type, np.empty((3, _POINTS))
     corner = layout.tile_corners[tile]
     for axis in range(3):
         for p in range(_POINTS):
@@ -53,9 +53,11 @@ def _tile_block(layout: Layout, tile: int, part: int, block: Array, orbitals: In
                 + (corner[1] + p // _NZ % _NY) * layout.step_vectors[1, axis]
                 + (corner[2] + p % _NZ) * layout.step_vectors[2, axis]
             )
-    powers = np.empty((3, layout.largest_l + 2, _POINTS))
-    harmonics = np.empty((2, (layout.largest_l + 1) ** 2, _POINTS))
-    r, radial, slope = np.empty(_POINTS), np.empty(_POINTS), np.empty(_POINTS)
+    powers = np.empty((3, layout.largest_l + 2, _POINTS), block.dtype)
+    harmonics = np.empty((2, (layout.largest_l + 1) ** 2, _POINTS), block.dtype)
+    r, radial = np.empty(_POINTS, block.dtype), np.empty(_POINTS, block.dtype)
+    slope = np.empty(_POINTS, block.dtype)
+    places, fractions = np.empty(_POINTS, np.int32), np.empty(_POINTS, block.dtype)
     count, atom, known_l = 0, -1, -1
     for entry in range(layout.tile_starts[tile], layout.tile_starts[tile + 1]):
         shell = layout.tile_shells[entry]
@@ -79,22 +81,27 @@ def _tile_block(layout: Layout, tile: int, part: int, block: Array, orbitals: In
                     harmonic[p] = 0.0
                 index = 4 * lm + order * part
                 for term in range(layout.term_starts[index], layout.term_starts[index + 1]):
-                    weight, exponents = layout.term_weights[term], layout.term_powers[term]
+                    weight, exponents = real(layout.term_weights[term]), layout.term_powers[term]
                     x, y, z = powers[0, exponents[0]], powers[1, exponents[1]], powers[2, exponents[2]]
                     for p in range(_POINTS):
                         harmonic[p] += weight * x[p] * y[p] * z[p]
         known_l = max(known_l, l)
 
         pieces = layout.pieces[layout.shell_pieces[shell, 0] : layout.shell_pieces[shell, 1] + 1]
-        inverse_step, beyond = layout.shell_inverse_steps[shell], len(pieces) - 1.0
+        inverse_step, beyond = real(layout.shell_inverse_steps[shell]), real(len(pieces) - 1.0)
+        # The look-up has a loop of its own, since it cannot be vectorised.
         for p in range(_POINTS):
             scaled = min(r[p] * inverse_step, beyond)
-            piece = np.uint32(scaled)
-            t = scaled - piece
+            places[p] = np.int32(scaled)
+            fractions[p] = scaled - real(places[p])
+        for p in range(_POINTS):
+            piece, t = np.uint32(places[p]), fractions[p]
             radial[p] = ((pieces[piece, 0] * t + pieces[piece, 1]) * t + pieces[piece, 2]) * t + pieces[
                 piece, 3
             ]
-            if part:
+        if part:
+            for p in range(_POINTS):
+                piece, t = np.uint32(places[p]), fractions[p]
                 by_t = (3 * pieces[piece, 0] * t + 2 * pieces[piece, 1]) * t + pieces[piece, 2]
                 slope[p] = by_t * inverse_step * powers[part - 1, 1, p] / max(r[p], 1e-12)
         for m in range(2 * l + 1):

@@ -6,9 +6,12 @@ where a(k) = ∫ r² j_l(kr) R_a(r) dr. The kinetic energy has a further k²/2. 
 pair of atoms, so that there is no table to interpolate and the derivatives are exact.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +20,11 @@ from aiida_molsiesta.core.groundstate.bessel import spherical_bessels
 from aiida_molsiesta.core.groundstate.harmonics import gaunt, solid_harmonics
 from aiida_molsiesta.core.groundstate.system import System
 from aiida_molsiesta.core.species import Projector, RadialTable, Shell
+from aiida_molsiesta.core.threads import parallel_map
 
 # As in SIESTA. Orbitals have a kink at their radius, so the kinetic energy depends slightly on it.
 _LARGEST_WAVENUMBER = 100.0
-_PAIRS_AT_ONCE = 256
+_PAIRS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,16 @@ class Transforms:
     @property
     def starts(self) -> IntArray:
         return np.cumsum([0, *(2 * l + 1 for l in self.ls)])
+
+
+class _AtomPairs(NamedTuple):
+    """Overlapping atoms of two species: their functions, who they are, and where their blocks go."""
+
+    a: Transforms
+    b: Transforms
+    first: IntArray
+    second: IntArray
+    places: tuple[IntArray, IntArray]
 
 
 _gauss_legendre = cache(np.polynomial.legendre.leggauss)
@@ -55,80 +69,104 @@ class TwoCentreIntegrals:
         self.weights[[0, -1]] /= 2
 
     def bessel_transform(self, l: int, table: RadialTable) -> Array:
-        nodes, weights = _gauss_legendre(64 * (int(_LARGEST_WAVENUMBER * table.cutoff / 128) + 2))
-        r = table.cutoff * (nodes + 1) / 2
-        integrand = table.cutoff / 2 * weights * r ** (l + 2) * table(r)
-        return spherical_bessels(l, self.wavenumbers[1], len(self.wavenumbers), r)[l] @ integrand
+        return self.transform([Shell(l, table, 0.0)]).values[0]
 
     def transform(self, functions: Sequence[Shell | Projector]) -> Transforms:
-        return Transforms(
-            tuple(function.l for function in functions),
-            np.array([self.bessel_transform(function.l, function.table) for function in functions]),
-            max((function.table.cutoff for function in functions), default=0.0),
-        )
+        k, radii = self.wavenumbers, {function.table.cutoff for function in functions}
+        values = np.empty((len(functions), len(k)))
+
+        def fill(radius: float) -> None:
+            """Functions with one radius share their Bessel functions."""
+            rows = {row: f for row, f in enumerate(functions) if f.table.cutoff == radius}
+            nodes, weights = _gauss_legendre(64 * (int(_LARGEST_WAVENUMBER * radius / 128) + 2))
+            r = radius * (nodes + 1) / 2
+            bessels = spherical_bessels(max(f.l for f in rows.values()), k[1], len(k), r)
+            for row, f in rows.items():
+                values[row] = bessels[f.l] @ (radius / 2 * weights * r ** (f.l + 2) * f.table(r))
+
+        parallel_map(fill, radii)
+        return Transforms(tuple(function.l for function in functions), values, max(radii, default=0.0))
 
     def matrix(self, left: Sequence[Transforms], right: Sequence[Transforms], kinetic: bool = False) -> Array:
         result = np.zeros((self._starts(left)[-1], self._starts(right)[-1]))
-        for _, _, places, blocks in self._blocks(left, right, kinetic, gradient=False):
-            result[places] = blocks[:, 0]
+
+        def fill(pairs: _AtomPairs) -> None:
+            result[pairs.places] = self._blocks(pairs, kinetic, gradient=False)[:, 0]
+
+        parallel_map(fill, self._atom_pairs(left, right))
         return result
 
     def gradient(
         self, left: Sequence[Transforms], right: Sequence[Transforms], weights: Array, kinetic: bool = False
     ) -> Array:
         """The derivative of Σ weights × matrix by each atom's position."""
-        result = np.zeros_like(self._system.positions)
-        for first, second, places, blocks in self._blocks(left, right, kinetic, gradient=True):
-            by_separation = np.einsum("pxab,pab->px", blocks, weights[places])
-            np.add.at(result, second, by_separation)
-            np.subtract.at(result, first, by_separation)
-        return result
+
+        def contract(pairs: _AtomPairs) -> Array:
+            blocks, part = self._blocks(pairs, kinetic, gradient=True), np.zeros_like(self._system.positions)
+            by_separation = np.einsum("pxab,pab->px", blocks, weights[pairs.places])
+            np.add.at(part, pairs.second, by_separation)
+            np.subtract.at(part, pairs.first, by_separation)
+            return part
+
+        return sum(
+            parallel_map(contract, self._atom_pairs(left, right)), np.zeros_like(self._system.positions)
+        )
 
     def _starts(self, functions: Sequence[Transforms]) -> IntArray:
         return np.cumsum([0, *(functions[kind].starts[-1] for kind in self._system.kinds)])
 
-    def _blocks(
-        self, left: Sequence[Transforms], right: Sequence[Transforms], kinetic: bool, gradient: bool
-    ) -> Iterator[tuple[IntArray, IntArray, tuple[IntArray, IntArray], Array]]:
-        """Overlapping atoms of two species at a time: who they are, where their blocks go, and the blocks."""
+    def _atom_pairs(self, left: Sequence[Transforms], right: Sequence[Transforms]) -> Iterator[_AtomPairs]:
         positions = self._system.positions
         distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
         row_starts, column_starts = self._starts(left), self._starts(right)
-        measure = 8 * self.weights * self.wavenumbers**2 * (self.wavenumbers**2 / 2 if kinetic else 1)
-        for kind_a, a in enumerate(left):
-            for kind_b, b in enumerate(right):
-                if not (a.ls and b.ls):
-                    continue
-                of_these_kinds = np.outer(self._kinds == kind_a, self._kinds == kind_b)
-                pairs = np.argwhere(of_these_kinds & (distances < a.radius + b.radius))
-                for start in range(0, len(pairs), _PAIRS_AT_ONCE):
-                    first, second = pairs[start : start + _PAIRS_AT_ONCE].T
-                    rows = row_starts[first, None, None] + np.arange(a.starts[-1])[:, None]
-                    columns = column_starts[second, None, None] + np.arange(b.starts[-1])
-                    separations = positions[second] - positions[first]
-                    yield (
-                        first,
-                        second,
-                        (rows, columns),
-                        self._pair_blocks(a, b, separations, measure, gradient),
-                    )
+        for (kind_a, a), (kind_b, b) in product(enumerate(left), enumerate(right)):
+            if not (a.ls and b.ls):
+                continue
+            of_these_kinds = np.outer(self._kinds == kind_a, self._kinds == kind_b)
+            pairs = np.argwhere(of_these_kinds & (distances < a.radius + b.radius))
+            for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+                first, second = pairs[start : start + _PAIRS_AT_ONCE].T
+                rows = row_starts[first, None, None] + np.arange(a.starts[-1])[:, None]
+                columns = column_starts[second, None, None] + np.arange(b.starts[-1])
+                yield _AtomPairs(a, b, first, second, (rows, columns))
 
-    def _pair_blocks(
-        self, a: Transforms, b: Transforms, separations: Array, measure: Array, gradient: bool
-    ) -> Array:
+    def _blocks(self, pairs: _AtomPairs, kinetic: bool, gradient: bool) -> Array:
         """(pair, component, row, column), with one component for values and three for gradients."""
-        waves = _plane_wave_terms(max(a.ls) + max(b.ls), self.wavenumbers, separations, gradient)
-        blocks = np.zeros((len(separations), 3 if gradient else 1, a.starts[-1], b.starts[-1]))
-        for la, row, a_values in zip(a.ls, a.starts, a.values, strict=False):
-            for lb, column, b_values in zip(b.ls, b.starts, b.values, strict=False):
-                block = blocks[:, :, row : row + 2 * la + 1, column : column + 2 * lb + 1]
-                product = measure * a_values * b_values
-                for l in range(abs(la - lb), la + lb + 1, 2):
-                    expansion = sum(
-                        (radial @ product)[:, None, None] * angular for radial, angular in waves[l]
-                    )
-                    block += (-1) ** ((la - lb - l) // 2) * np.tensordot(expansion, gaunt(la, lb, l), (2, 2))
-        return blocks
+        a, b, k = pairs.a, pairs.b, self.wavenumbers
+        separations = self._system.positions[pairs.second] - self._system.positions[pairs.first]
+        waves = _plane_wave_terms(max(a.ls) + max(b.ls), k, separations, gradient)
+        weighted = a.values * (8 * self.weights * k**2 * (k**2 / 2 if kinetic else 1))
+        shape = (len(separations), 3 if gradient else 1, a.starts[-1], b.starts[-1])
+        blocks = np.zeros((shape[2] * shape[3], shape[1], shape[0]))
+        for l, coupling in _couplings(a.ls, b.ls).items():
+            products = weighted[coupling.left] * b.values[coupling.right]
+            for radial, angular in waves[l]:
+                integrals = (products @ radial.T)[coupling.functions, None]
+                blocks[coupling.elements] += integrals * np.tensordot(coupling.weights, angular.T, 1)
+        return blocks.T.reshape(shape)
+
+
+class _Coupling(NamedTuple):
+    """What one L adds to the block of two atoms."""
+
+    left: IntArray  # With `right`, the pairs of radial functions that it couples.
+    right: IntArray
+    elements: IntArray  # Their places in the flattened block.
+    functions: IntArray  # For each element, which of those pairs it belongs to.
+    weights: Array  # (element, M): the Gaunt coefficients, times the power of i.
+
+
+@cache
+def _couplings(left_ls: tuple[int, ...], right_ls: tuple[int, ...]) -> dict[int, _Coupling]:
+    rows, columns = (np.cumsum([0, *(2 * l + 1 for l in ls)]) for ls in (left_ls, right_ls))
+    numbers = np.arange(rows[-1] * columns[-1]).reshape(rows[-1], columns[-1])
+    parts: dict[int, list[tuple[Any, ...]]] = defaultdict(list)
+    for (i, la), (j, lb) in product(enumerate(left_ls), enumerate(right_ls)):
+        elements = numbers[rows[i] : rows[i + 1], columns[j] : columns[j + 1]].ravel()
+        for l in range(abs(la - lb), la + lb + 1, 2):
+            weights = (-1) ** ((la - lb - l) // 2) * gaunt(la, lb, l).reshape(len(elements), -1)
+            parts[l].append(([i], [j], elements, np.full(len(elements), len(parts[l])), weights))
+    return {l: _Coupling(*map(np.concatenate, zip(*found, strict=True))) for l, found in parts.items()}
 
 
 def _plane_wave_terms(

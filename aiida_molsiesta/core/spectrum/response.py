@@ -18,6 +18,7 @@ from aiida_molsiesta.core.spectrum.sampling import Frequencies
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings
 from aiida_molsiesta.core.spectrum.subspace import Subspace, SubspaceVectors
 from aiida_molsiesta.core.spectrum.symmetry import state_levels
+from aiida_molsiesta.core.threads import blas_threads_for
 from aiida_molsiesta.core.units import HARTREE_IN_RY
 
 _MOST_ROUNDS = 200
@@ -66,21 +67,23 @@ def solve_response(
     require_memory("The response kernel", kernel_memory_bytes(ground_state.system, settings.mesh_cutoff_ry))
     pairs = Pairs(ground_state)
     kernel = Kernel(ground_state, pairs, settings.mesh_cutoff_ry)
-    subspace = Subspace(pairs.energies, pairs.sources, kernel, frequencies.window[1])
     problem = f"{hashlib.sha256(ground_state.coefficients.tobytes()).hexdigest()} {settings.mesh_cutoff_ry:g}"
-    if earlier is not None and earlier.problem == problem:
-        subspace.basis, subspace.coupled = earlier.basis, earlier.coupled
-    elif guess is not None and len(guess) and guess.shape[1:] == pairs.shape:
-        subspace.seed()
-        subspace.extend(guess.reshape(len(guess), -1).astype(float))
-    del earlier
-
-    projection = converge(subspace, frequencies, settings, report)
+    earlier = earlier if earlier is not None and earlier.problem == problem else None
+    with blas_threads_for(ground_state.system.orbital_count):
+        sources = pairs.sources if earlier is None else earlier.sources
+        subspace = Subspace(pairs.energies, sources, kernel, frequencies.window[1])
+        if earlier is not None:
+            subspace.basis, subspace.coupled = earlier.basis, earlier.coupled
+        elif guess is not None and len(guess) and guess.shape[1:] == pairs.shape:
+            subspace.seed()
+            subspace.extend(guess.reshape(len(guess), -1).astype(float))
+        del earlier
+        projection = converge(subspace, frequencies, settings, report)
     states = projection.states_in(frequencies.window)
     amplitudes = subspace.amplitudes(states).astype(np.float32).reshape(-1, *pairs.shape)
     levels = state_levels(ground_state, projection.energies[states], amplitudes)
     response = Response(frequencies, projection, amplitudes, levels, kernel.applications, -ground_state.homo)
-    return response, SubspaceVectors(problem, subspace.basis, subspace.coupled)
+    return response, SubspaceVectors(problem, subspace.basis, subspace.coupled, sources)
 
 
 def converge(

@@ -26,11 +26,12 @@ class UnstableError(MolsiestaError):
 
 @dataclass(frozen=True, eq=False)
 class SubspaceVectors:
-    """Orthonormal rows, and M applied to each. `problem` names the ground state and the mesh."""
+    """Orthonormal rows, M applied to each, and b. `problem` names the ground state and the mesh."""
 
     problem: str
     basis: Array
     coupled: Array
+    sources: Array
 
 
 class Subspace:

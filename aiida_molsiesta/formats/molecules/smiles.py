@@ -108,6 +108,9 @@ def _skeleton(mol: Mol) -> Mol:
     for atom in mol.GetAtoms():
         atom.SetIsotope(0)
         atom.SetAtomMapNum(0)
+    # RDKit would leave [HH] and [H][H] as two molecules.
+    if all(atom.GetAtomicNum() == 1 for atom in mol.GetAtoms()):
+        mol = Chem.AddHs(mol)
     with rdBase.BlockLogs():
         skeleton = Chem.RemoveHs(mol)
         Chem.AssignStereochemistry(skeleton, cleanIt=True, force=True)

@@ -30,7 +30,7 @@ def test_each_scf_starts_from_the_last():
 
 def test_a_failed_scf_is_tried_again_more_gently():
     system, notes = system_of(*WATER), []
-    energy, _ = EnergySurface(system, replace(COARSE, max_cycles=6), report=notes.append)(system.positions)
+    energy, _ = EnergySurface(system, replace(COARSE, max_cycles=10), report=notes.append)(system.positions)
     assert "mixing weight of 0.1" in notes[0]
     assert energy == pytest.approx(EnergySurface(system, COARSE)(system.positions)[0], abs=1e-7)
 

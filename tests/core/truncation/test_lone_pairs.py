@@ -5,7 +5,7 @@ import pytest
 
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
 from aiida_molsiesta.core.truncation.cuts import Cut, kept_atoms
-from aiida_molsiesta.core.truncation.lone_pairs import lone_pair_shares
+from aiida_molsiesta.core.truncation.lone_pairs import ARTEFACT_SHARE, lone_pair_shares
 from aiida_molsiesta.core.units import BOHR_IN_ANG
 from tests.force_field import molecule_of
 from tests.helpers import species, system_of
@@ -28,7 +28,7 @@ def orbital_shares(smiles, cut):
 def test_a_design_carbons_lone_pair_is_told_from_a_double_bond():
     shares = orbital_shares("C=CCC", Cut(1, 2))
     # As in methanimine, the HOMO is the lone pair, and the π bond lies below it.
-    assert shares[0] > 0.6 and shares[1] < 0.01
+    assert shares[0] > ARTEFACT_SHARE and shares[1] < 0.01
     assert shares.sum() == pytest.approx(1)
 
 
