@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
+import signal
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import plumpy
 from aiida import engine, orm
@@ -21,6 +22,7 @@ from aiida_molsiesta.workflows._children import abandon
 
 # A runner of our own, since the profile's may wait a minute between steps and its settings are the user's.
 _POLL_SECONDS = 0.05
+_SIGNAL_SECONDS = 0.2
 _AIIDA_STEPS = ("prepare_inputs", "run_process", "inspect_process", "results", "on_terminated", "on_except")
 
 
@@ -30,16 +32,37 @@ def foreground_runner() -> Runner:
     )
 
 
+@contextmanager
+def interrupts() -> Iterator[list[int]]:
+    """Only notes the signals. To act at once, as AiiDA does, can break the step that they interrupt."""
+    received: list[int] = []
+    wanted = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    # Under nohup, SIGHUP stays ignored.
+    numbers = [n for n in wanted if n != signal.SIGHUP or signal.getsignal(n) is not signal.SIG_IGN]
+    handlers = {number: signal.signal(number, lambda got, _: received.append(got)) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
 def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     runner = foreground_runner()
-    with _progress():
+    with _progress(), interrupts() as interrupted:
         process = runner.instantiate_process(builder)
+
+        async def step_until_interrupted() -> None:
+            steps = asyncio.create_task(process.step_until_terminated())
+            while not (steps.done() or interrupted):
+                await asyncio.wait([steps], timeout=_SIGNAL_SECONDS)
+            if steps.done():
+                steps.result()
+
         try:
-            with suppress(plumpy.KilledError):
-                runner.run(process)
+            runner.run_until_complete(step_until_interrupted())
         finally:
             if not process.node.is_finished:
-                # Without a broker, AiiDA's kill does not reach the children.
                 for task in asyncio.all_tasks(runner.loop):
                     task.cancel()
                 abandon(process.node, "The run was interrupted.")

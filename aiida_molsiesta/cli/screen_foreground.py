@@ -17,7 +17,7 @@ from aiida.manage import get_manager
 from rich import progress
 from rich.console import Console
 
-from aiida_molsiesta.cli.launch import foreground_runner
+from aiida_molsiesta.cli.launch import foreground_runner, interrupts
 from aiida_molsiesta.cli.output import say
 from aiida_molsiesta.cli.screen_builder import thread_variables, threads_per_lane
 from aiida_molsiesta.core.errors import MolsiestaError
@@ -39,7 +39,7 @@ def run_lanes(group: orm.Group, job: ScreenJob, lanes: int, molecules: int) -> b
     """False if it was interrupted. Either way, no process and no job is left running."""
     workers: list[_Worker] = []
     with (
-        _interrupts() as interrupted,
+        interrupts() as interrupted,
         sign_of_life() as (owner, lock),
         tempfile.TemporaryDirectory(prefix="molsiesta-", ignore_cleanup_errors=True) as scratch,
         _progress(molecules) as show,
@@ -114,20 +114,6 @@ def _close_crashed(worker: _Worker) -> None:
     if not worker.lane.base.extras.get("key", None):
         raise MolsiestaError(f"A process of the screening stopped: {cause}")
     close_lane(worker.lane, f"The process that computed it stopped: {cause}")
-
-
-@contextmanager
-def _interrupts() -> Iterator[list[int]]:
-    received: list[int] = []
-    wanted = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    # Under nohup, SIGHUP stays ignored.
-    numbers = [n for n in wanted if n != signal.SIGHUP or signal.getsignal(n) is not signal.SIG_IGN]
-    handlers = {number: signal.signal(number, lambda got, _: received.append(got)) for number in numbers}
-    try:
-        yield received
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
 
 
 @contextmanager
