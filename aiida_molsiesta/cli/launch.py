@@ -21,7 +21,7 @@ from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.workflows._children import abandon
 
 # A runner of our own, since the profile's may wait a minute between steps and its settings are the user's.
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.1
 _SIGNAL_SECONDS = 0.2
 _AIIDA_STEPS = ("prepare_inputs", "run_process", "inspect_process", "results", "on_terminated", "on_except")
 

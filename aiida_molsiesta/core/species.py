@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from aiida_molsiesta.core.arrays import Array
 
@@ -21,7 +21,10 @@ class RadialTable:
         return np.linspace(0.0, self.cutoff, len(self.values))
 
     @cached_property
-    def spline(self) -> CubicSpline:
+    def spline(self) -> Any:
+        # A job that only confirms a spectrum needs no spline, and the import is a third of its time.
+        from scipy.interpolate import CubicSpline
+
         return CubicSpline(self.radii, self.values, bc_type=((1, 0.0), "not-a-knot"))
 
     def __call__(self, r: Array) -> Array:

@@ -9,7 +9,8 @@ from aiida import orm
 from aiida.manage.configuration import get_config
 
 _COMPUTER_LABEL = "molsiesta-local"
-_JOB_POLL_SECONDS = 0.2
+# Each poll costs 40 ms of CPU time.
+_JOB_POLL_SECONDS = 0.4
 
 
 def local_code(announce: Callable[[str], None] = lambda message: None) -> orm.InstalledCode:

@@ -89,12 +89,12 @@ def estimate_spectrum(response: Response, previous: Spectrum | None, settings: S
     transitions = transitions_from_poles(response) if fit is None else transitions_from_fit(fit, response)
 
     change, settled = None, False
-    if (
-        previous
-        and previous.window == frequencies.window
-        and (previous.fit_residual is None) == (fit is None)
-    ):
-        change = (_pole_change if fit is None else _fit_change)(transitions, previous.transitions)
+    if previous and (previous.fit_residual is None) == (fit is None):
+        (low, top), (earlier_low, earlier_top) = frequencies.window, previous.window
+        if fit is None and low == earlier_low and top >= earlier_top:
+            change = _pole_change(transitions, previous.transitions, earlier_top)
+        elif fit is not None and previous.window == frequencies.window:
+            change = _fit_change(transitions, previous.transitions)
         broadest = max(frequencies.broadening, previous.broadening) * HARTREE_IN_RY
         is_sharp = fit is None or broadest <= (settings.epsilon_final_ry or math.inf)
         settled = is_sharp and change is not None and change < settings.convergence_mu
@@ -114,13 +114,15 @@ def estimate_spectrum(response: Response, previous: Spectrum | None, settings: S
     )
 
 
-def _pole_change(current: Sequence[Transition], previous: Sequence[Transition]) -> float | None:
+def _pole_change(current: Sequence[Transition], previous: Sequence[Transition], top: float) -> float | None:
+    """`top` is the previous window's. States that a wider one has added count with their errors alone."""
+    errors = (max(line.energy_error * HARTREE_IN_RY, line.strength_error) for line in current)
+    change, strength_change = max(errors, default=0.0), 0.0
+    current = [line for line in current if line.energy <= top]
     if len(current) != len(previous):
         return None
-    change, strength_change = 0.0, 0.0
     for new, old, following in zip_longest(current, previous, current[1:]):
-        change = max(change, max(abs(new.energy - old.energy), new.energy_error) * HARTREE_IN_RY)
-        change = max(change, new.strength_error)
+        change = max(change, abs(new.energy - old.energy) * HARTREE_IN_RY)
         # Degenerate states may share out their strength in any way, so only its sum counts.
         strength_change += new.strength - old.strength
         if following is None or following.energy - new.energy > DEGENERATE:
