@@ -12,6 +12,9 @@ from hypothesis import settings
 # Importing AiiDA makes its configuration folder.
 _SCRATCH = tempfile.TemporaryDirectory(prefix="molsiesta-tests-")
 os.environ["AIIDA_PATH"] = _SCRATCH.name
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # The workers already fill the cores.
+    os.environ["OMP_NUM_THREADS"] = "1"
 
 pytest_plugins = ["aiida.tools.pytest_fixtures"]
 

@@ -10,6 +10,7 @@ from aiida_molsiesta.core.atom.species import make_species
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
 from aiida_molsiesta.core.groundstate.system import System
 from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.formats.psf import parse_psf
 
 WATER = (("O", "H", "H"), ((0, 0, 0), (0.7749, 0.585, 0), (-0.7749, 0.585, 0)))
 # No symmetry, so that no error cancels.
@@ -17,6 +18,10 @@ BENT_FORMALDEHYDE = (
     ("C", "O", "H", "H"),
     ((0, 0.02, 0.1), (-1.2, 0.1, 0), (0.6, 0.9, -0.1), (0.55, -0.98, 0)),
 )
+
+
+def read_psf(path):
+    return parse_psf(path.read_bytes(), str(path))
 
 
 @cache

@@ -59,6 +59,9 @@ class TransitionsData(RecordData[Spectrum]):
         estimate: Any = self
         while estimate is not None:
             inputs = estimate.creator.inputs
+            if "transitions" in inputs:
+                # `flag_artefacts` only marked the last iteration's estimate.
+                inputs = inputs.transitions.creator.inputs
             responses.insert(0, inputs.response)
             estimate = getattr(inputs, "previous", None)
         return responses

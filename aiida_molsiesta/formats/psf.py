@@ -1,7 +1,6 @@
 """SIESTA's `.psf` pseudopotential files: r·V in rydberg and 4πr²ρ, on a logarithmic grid in bohr."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from aiida_molsiesta.core.elements import SYMBOLS
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.units import HARTREE_IN_RY
 from aiida_molsiesta.formats.atom_header import XC_CODES, functional_of
-from aiida_molsiesta.formats.text import decode_text, parse_number, read_bytes
+from aiida_molsiesta.formats.text import decode_text, parse_number
 
 MAX_MEGABYTES = 5
 MAX_POINTS = 20_000
@@ -24,10 +23,6 @@ _LARGEST_BEND = 0.2
 # Fortran drops the E from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}$)")
 _SUBSHELL = re.compile(r"(\d)([spdfg])\s*(\d+\.\d+)[^/]*?=\s*(\d+\.\d+)", re.IGNORECASE)
-
-
-def read_psf(path: Path) -> Pseudopotential:
-    return parse_psf(read_bytes(path, MAX_MEGABYTES), str(path))
 
 
 def parse_psf(content: bytes, name: str) -> Pseudopotential:

@@ -22,6 +22,7 @@ _LINE_COLUMNS = (
     "oscillator_strength",
     "leading_pair",
 )
+_FLAGS = ("above_ionisation_threshold", "artefact")
 
 
 def molar_absorptivity(lines: Sequence[dict[str, Any]], energies_ev: Array, fwhm_ev: float) -> Array:
@@ -45,10 +46,15 @@ def write_spectrum(result: dict[str, Any], folder: Path, fwhm_ev: float) -> None
     )
     write_csv(
         folder / "transitions.csv",
-        (*_LINE_COLUMNS, "f_x", "f_y", "f_z"),
-        ([*(line[key] for key in _LINE_COLUMNS), *line["by_axis"]] for line in lines),
+        (*_LINE_COLUMNS, "f_x", "f_y", "f_z", "degeneracy", *_FLAGS),
+        map(_line_cells, lines),
     )
     _plot(result["name"], lines, energies_ev, absorptivity, fwhm_ev).savefig(folder / "spectrum.png", dpi=130)
+
+
+def _line_cells(line: dict[str, Any]) -> list[Any]:
+    flags = (line.get(flag, False) for flag in _FLAGS)
+    return [*(line[key] for key in _LINE_COLUMNS), *line["by_axis"], line["degeneracy"], *flags]
 
 
 def _plot(

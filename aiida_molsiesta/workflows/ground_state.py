@@ -7,7 +7,7 @@ from aiida.common import AttributeDict
 from aiida.engine import BaseRestartWorkChain, ProcessHandlerReport, process_handler, while_
 
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation
-from aiida_molsiesta.core.groundstate.scf import ScfSettings
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, gentler_mixing
 from aiida_molsiesta.core.settings import settings_from
 from aiida_molsiesta.workflows._children import failure_reason
 
@@ -41,12 +41,7 @@ class GroundStateWorkChain(BaseRestartWorkChain):
         if self.ctx.iteration >= self.inputs.max_iterations.value:
             return self._give_up(self.exit_codes.ERROR_NOT_CONVERGED, job)
         parameters = self.ctx.inputs.parameters.get_dict()
-        failed = settings_from(ScfSettings, parameters)
-        gentler = {
-            "mixing_weight": max(failed.mixing_weight / 4, 0.01),
-            "mixing_history": min(failed.mixing_history + 6, 50),
-            "max_cycles": min(2 * failed.max_cycles, 10_000),
-        }
+        gentler = gentler_mixing(settings_from(ScfSettings, parameters))
         self.ctx.inputs.parameters = orm.Dict({**parameters, **gentler})
         self.report(f"{job.exit_message} Trying again with a mixing weight of {gentler['mixing_weight']:g}.")
         return ProcessHandlerReport(do_break=True)

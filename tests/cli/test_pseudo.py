@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from aiida_molsiesta.formats.psf import read_psf
+from tests.helpers import read_psf
 
 
 def test_design_atom_with_file_plot_and_json(shell, tmp_path):

@@ -8,10 +8,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 from aiida_molsiesta.cli.job_options import parse_window
+from aiida_molsiesta.cli.main_job import xyz_frame
 from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.units import BOHR_IN_ANG
 from tests.conftest import ROOT
+from tests.force_field import molecule_of
 
 WATER = ROOT / "examples" / "water.xyz"
 
@@ -139,3 +143,23 @@ def test_any_text_is_a_proper_window_or_a_plain_error(text):
         assert "window" in str(error)
     else:
         assert 0 <= low < high <= 10
+
+
+@pytest.mark.slow
+def test_turning_and_shifting_leave_the_default_protocols_results_alone(shell, tmp_path):
+    molecule = molecule_of("CC(N)=O")
+    turn, results = Rotation.random(rng=1).as_matrix(), []
+    for positions in (
+        molecule.positions * BOHR_IN_ANG,
+        molecule.positions @ turn.T * BOHR_IN_ANG + (3, -7, 11),
+    ):
+        (tmp_path / "acetamide.xyz").write_text(xyz_frame(molecule.symbols, positions, ""))
+        results.append(
+            json.loads(shell("molsiesta", "run", tmp_path / "acetamide.xyz", "--json", "--dark").stdout)
+        )
+    first, second = (
+        [*(result[key] for key in ("energy_ev", "homo_ev", "gap_ev")), *result["esp_charges"]]
+        + [line["energy_ev"] for line in result["transitions"]]
+        for result in results
+    )
+    np.testing.assert_allclose(first, second, rtol=0, atol=0.01)

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.formats.psf import format_psf, parse_psf, read_psf
+from aiida_molsiesta.formats.psf import format_psf, parse_psf
+from tests.helpers import read_psf
 
 TEXT = format_psf(default_pseudo("O", "pbe", core_correction=True))
 # Reading rounds the grid's parameters, and with them the last digit of each radius.

@@ -7,6 +7,7 @@ result is the fine mesh's, at the price of three or four of its cycles.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -66,6 +67,15 @@ class ScfSettings:
         )
         if self.stencil_order not in (2, 4):
             raise InputError(f"The setting 'stencil_order' must be 2 or 4, not {self.stencil_order}.")
+
+
+def gentler_mixing(failed: ScfSettings) -> dict[str, Any]:
+    """The settings to change after an SCF that did not converge."""
+    return {
+        "mixing_weight": max(failed.mixing_weight / 4, 0.01),
+        "mixing_history": min(failed.mixing_history + 6, 50),
+        "max_cycles": min(2 * failed.max_cycles, 10_000),
+    }
 
 
 def scf_mesh(system: System, settings: ScfSettings, frame: Mesh | None = None) -> Mesh:

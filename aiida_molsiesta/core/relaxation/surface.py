@@ -12,6 +12,7 @@ from aiida_molsiesta.core.groundstate.box import without_rigid_motion
 from aiida_molsiesta.core.groundstate.scf import (
     ScfNotConvergedError,
     ScfSettings,
+    gentler_mixing,
     scf_mesh,
     solve_ground_state,
 )
@@ -49,12 +50,3 @@ class EnergySurface:
                     f"{error} Trying again with a mixing weight of {self._settings.mixing_weight:g}."
                 )
         return solve_ground_state(system, self._settings, self.last, self._frame)
-
-
-def gentler_mixing(failed: ScfSettings) -> dict:
-    """The settings to change after an SCF that did not converge."""
-    return {
-        "mixing_weight": max(failed.mixing_weight / 4, 0.01),
-        "mixing_history": min(failed.mixing_history + 6, 50),
-        "max_cycles": min(2 * failed.max_cycles, 10_000),
-    }

@@ -9,7 +9,7 @@ from aiida_molsiesta.core.atom.quality import assess
 from aiida_molsiesta.core.atom.scf import solve_pseudo_atom
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
-from aiida_molsiesta.formats.psf import read_psf
+from tests.helpers import read_psf
 
 
 @pytest.mark.parametrize("xc", ["lda", "pbe"])

@@ -17,7 +17,8 @@ from aiida_molsiesta.core.elements import atomic_number
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.settings import settings_from
 from aiida_molsiesta.formats.ion_xml import parse_ion_xml, read_ion_xml
-from aiida_molsiesta.formats.psf import format_psf, read_psf
+from aiida_molsiesta.formats.psf import format_psf
+from tests.helpers import read_psf
 from tests.species_checks import DESIGN_OXYGEN_XML, assert_same_species
 
 pseudo_of = cache(default_pseudo)

@@ -1,0 +1,71 @@
+"""What a release stored must open in every later one. Beside each archive is what that release read."""
+
+import json
+
+import numpy as np
+import pytest
+from aiida import orm
+from aiida.plugins import CalculationFactory
+from aiida.tools.archive import import_archive
+
+from aiida_molsiesta import full_results, list_results
+from aiida_molsiesta.core.groundstate.dipole import dipole_moment
+from aiida_molsiesta.data._record import RecordData
+from aiida_molsiesta.report.group_page import group_page
+from aiida_molsiesta.report.run_page import run_page
+from tests.conftest import ROOT
+from tests.test_packaging import ENTRY_POINTS
+
+
+@pytest.fixture(
+    scope="module", params=sorted((ROOT / "tests" / "archives").glob("*.aiida")), ids=lambda p: p.stem
+)
+def stored(request, aiida_profile):
+    import_archive(request.param)
+    return orm.load_group(request.param.stem), json.loads(request.param.with_suffix(".json").read_text())
+
+
+@pytest.fixture(scope="module")
+def run(stored):
+    return orm.load_node(stored[1][0]["uuid"])
+
+
+def assert_holds(found, expected):
+    """A later release may have more keys."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == pytest.approx(expected)
+
+
+def test_the_rows_and_pages_are_as_they_were(stored, run):
+    group, results = stored
+    assert_holds(list(full_results(list_results(group).rows)), results)
+    assert results[1]["name"] in group_page(group)
+    assert results[0]["transitions"][0]["leading_pair"].split()[0] in run_page(run)
+
+
+def test_every_node_type_opens(run):
+    steps = [step for step in run.called_descendants if isinstance(step, orm.CalculationNode)]
+    links = [
+        link for step in steps for link in (*step.base.links.get_incoming(), *step.base.links.get_outgoing())
+    ]
+    nodes = [link.node for link in links if isinstance(link.node, RecordData)]
+    assert all(isinstance(node._unwrap(), node._record_type) for node in nodes)
+    assert set(map(type, nodes)) == {point.load() for point in ENTRY_POINTS if point.group == "aiida.data"}
+
+
+def test_the_stored_arrays_still_give_the_stored_numbers(run):
+    state = run.outputs.ground_state._unwrap()
+    np.testing.assert_allclose(dipole_moment(state.system, state.density_matrix), state.dipole, atol=1e-4)
+    for port, key in (("charges", "esp_charges"), ("transitions", "static_polarisability_bohr3")):
+        node = run.outputs[port]
+        step = node.creator
+        again = CalculationFactory(f"molsiesta.{step.process_label}")(
+            **{name: step.inputs[name] for name in step.inputs}
+        )
+        np.testing.assert_allclose(again.get_dict()[key], node.get_dict()[key], atol=1e-3)

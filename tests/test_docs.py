@@ -1,0 +1,69 @@
+"""The manual's commands, its links, and the examples."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.conftest import ROOT
+from tests.services import environment
+
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def commands(page):
+    return "".join(re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    home = tmp_path_factory.mktemp("reader")
+    (home / "examples").symlink_to(ROOT / "examples")
+
+    def run(*command):
+        done = subprocess.run(command, cwd=home, env=environment(home), capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert not re.search(r"Traceback|\wWarning", done.stderr), done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
+def test_a_pages_commands_run(run, page):
+    assert run("bash", "-e", "-c", commands(page))
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
+def test_a_pages_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (path, anchor)
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_steps_one_at_a_time_give_waters_dipole_and_charges(run):
+    run("molsiesta", "pseudo", "H")
+    dipole, oxygen, *_ = map(float, re.findall(r"-?\d\.\d+", run("verdi", "run", "examples/step_by_step.py")))
+    # From SIESTA 4.1, with its own pseudopotentials.
+    assert (dipole, oxygen) == pytest.approx((1.377, -0.503), abs=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "study",
+    ["water_convergence", "solver_scaling", "indigo_charges", "indigo_spectrum", "substituted_benzenes"],
+)
+def test_a_study_of_the_paper_draws_its_figure(run, study, tmp_path):
+    assert run(sys.executable, f"examples/{study}.py", tmp_path / "figure.png")
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
