@@ -1,9 +1,9 @@
 """The queries behind a listing. Each covers a whole group, and none loads a node or opens a file."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import orjson
 from aiida import orm
 from aiida.common.links import LinkType
 
@@ -55,7 +55,7 @@ def imported_formulas(group: orm.Group) -> dict[str, str]:
 
 
 def as_text(path: str) -> dict[str, Any]:
-    """A projection for `json.loads`. QueryBuilder's own walk through a list takes many times as long."""
+    """A projection for `orjson.loads`. QueryBuilder's own walk through a list takes many times as long."""
     return {path: {"cast": "t"}}
 
 
@@ -73,5 +73,5 @@ def output_attributes(uuids: Sequence[str]) -> dict[str, dict[str, dict[str, Any
         project=["uuid", as_text("attributes")],
     )
     for job, uuid, attributes, port in query.all():
-        found.setdefault(job, {})[port] = {**json.loads(attributes), "uuid": uuid}
+        found.setdefault(job, {})[port] = {**orjson.loads(attributes), "uuid": uuid}
     return found

@@ -1,6 +1,5 @@
 """The results of a screened group as rows: filtered, sorted, and ready for pandas."""
 
-import json
 import math
 import re
 from collections import Counter
@@ -8,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import orjson
 from aiida import orm
 
 from aiida_molsiesta.core.errors import InputError
@@ -19,6 +19,7 @@ from aiida_molsiesta.workflows._group_queries import (
     output_query,
     unfinished_statuses,
 )
+from aiida_molsiesta.workflows._result_keys import result_from_attributes
 from aiida_molsiesta.workflows.group_rows import read_rows
 
 Range = tuple[float | None, float | None]
@@ -105,9 +106,6 @@ def list_results(
 
 def full_results(rows: Sequence[Mapping[str, Any]], dark: bool = False) -> Iterator[dict[str, Any]]:
     """The rows of a listing, and in each that is `ok` all the keys of `get_result` as well."""
-    # It imports the numerics, which takes as long as a listing of 10,000 rows.
-    from aiida_molsiesta.workflows.results import get_result, result_from_attributes
-
     for start in range(0, len(rows), _RESULTS_IN_MEMORY):
         batch = rows[start : start + _RESULTS_IN_MEMORY]
         found = output_attributes([row["uuid"] for row in batch if row["status"] == "ok"])
@@ -115,6 +113,9 @@ def full_results(rows: Sequence[Mapping[str, Any]], dark: bool = False) -> Itera
             if row["status"] != "ok":
                 result = {}
             elif "periodic_ground_state" in found[row["uuid"]]:
+                # It imports the numerics, which takes as long as a listing of 10,000 rows.
+                from aiida_molsiesta.workflows.results import get_result
+
                 result = get_result(orm.load_node(row["uuid"]), dark)  # type: ignore[arg-type]
             else:
                 result = result_from_attributes(found[row["uuid"]], dark)
@@ -195,7 +196,7 @@ def _values(
     for uuid, *texts in output_query(group, {**conditions, "transitions": on_line}, project).iterall(1000):
         ruled_out.discard(uuid)
         if uuid in values:
-            attributes = (json.loads(text or "null") for text in texts)
+            attributes = (orjson.loads(text or "null") for text in texts)
             values[uuid] |= spectrum_columns(values[uuid]["gap_ev"], band_nm, *attributes)
     return {uuid: columns for uuid, columns in values.items() if uuid not in ruled_out}
 

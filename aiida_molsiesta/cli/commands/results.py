@@ -1,7 +1,6 @@
 """`molsiesta results`."""
 
 import gc
-import json
 import re
 import sys
 from collections.abc import Callable
@@ -145,11 +144,14 @@ def command(
         cells = ([row[column] for column in columns] for row in rows)
         write_csv(sys.stdout if csv_file == "-" else Path(csv_file), columns, cells)
     if as_json:
-        # A result to a line: with indentation, Python's encoder is several times slower.
-        sys.stdout.write("[")
+        import orjson
+
+        # Python's own encoder would take longer over a large group than all the queries.
+        write = sys.stdout.buffer.write
+        write(b"[")
         for position, result in enumerate(full_results(rows, dark)):
-            sys.stdout.write(f"{',' * (position > 0)}\n{json.dumps(result, allow_nan=False)}")
-        sys.stdout.write("\n]\n")
+            write(b"," * (position > 0) + b"\n" + orjson.dumps(result))
+        write(b"\n]\n")
     elif csv_file is None and rows:
         click.echo(_table(rows, with_band=band is not None))
     _summarise(rows, listing.left_out, with_band=band is not None)

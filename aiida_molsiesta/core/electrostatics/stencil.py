@@ -15,7 +15,9 @@ import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.threads import parallel_slices
 
+_POINTS_AT_ONCE = 1 << 18
 _PLANES = ((0, 1), (0, 2), (1, 2))
 
 
@@ -76,7 +78,11 @@ class Stencil:
         """
         side = np.pi / 3 if self.order == 4 else 0.0
         real = density.dtype.type
-        _weigh(density, real(4 * np.pi - 6 * side), real(side), out)
+
+        def weigh(part: slice) -> None:
+            _weigh(density[part.start : part.stop + 2], real(4 * np.pi - 6 * side), real(side), out[part])
+
+        parallel_slices(weigh, len(out), -(-out.size // _POINTS_AT_ONCE))
         _subtract_faces(potential, self.weights, out)
 
 

@@ -11,6 +11,7 @@ from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.memory import require_memory
 from aiida_molsiesta.core.spectrum.projection import Projection
+from aiida_molsiesta.core.threads import parallel_slices, thread_count
 
 # All pairs up to this far above the window are in the subspace. The kernel lowers singlets far less.
 SEED_MARGIN = 0.02
@@ -62,7 +63,7 @@ class Subspace:
         norms = np.linalg.norm(vectors, axis=1, keepdims=True)
         new = vectors / np.maximum(norms, 1e-300)
         for _ in range(2):
-            new -= (new @ self.basis.T) @ self.basis
+            new -= _combined(_overlaps(new, self.basis), self.basis)
             shares, mixtures = np.linalg.eigh(new @ new.T)
             kept = shares > _NEW_SHARE**2
             new = (mixtures[:, kept] / np.sqrt(shares[kept])).T @ new
@@ -89,9 +90,10 @@ class Subspace:
         """The preconditioned residuals for combinations of the last projection."""
         rows = combinations @ self._rotation.T
         relief = rows @ self._relief.T
-        vectors = (rows[:, :-3] - relief) @ self.coupled + rows[:, -3:] @ self._sources
-        vectors = vectors / self._floor + relief @ self.basis
-        return vectors - np.linalg.solve(self._metric, self.basis @ vectors.T).T @ self.basis / self._floor
+        vectors = _combined(rows[:, :-3] - relief, self.coupled) + rows[:, -3:] @ self._sources
+        vectors = vectors / self._floor + _combined(relief, self.basis)
+        inside = np.linalg.solve(self._metric, _overlaps(vectors, self.basis).T).T
+        return vectors - _combined(inside, self.basis) / self._floor
 
     def _outside(self, inside: Array) -> Array:
         """B A⁻¹ Bᵀ, where the rows of B are M V and the sources, and `inside` is V Bᵀ.
@@ -133,6 +135,23 @@ class Subspace:
         require_memory(f"A response subspace of {count} vectors", 8.0 * 4 * count * len(self._squares))
 
 
+def _overlaps(left: Array, right: Array, weights: Array | float = 1.0) -> Array:
+    """Of each row of one with each row of the other."""
+    every = np.broadcast_to(weights, left.shape[1])
+    parts = parallel_slices(
+        lambda part: (left[:, part] * every[part]) @ right[:, part].T, left.shape[1], thread_count()
+    )
+    return np.sum(parts, axis=0)
+
+
+def _combined(weights: Array, rows: Array) -> Array:
+    result = np.empty((len(weights), rows.shape[1]))
+    parallel_slices(
+        lambda part: np.matmul(weights, rows[:, part], out=result[:, part]), rows.shape[1], thread_count()
+    )
+    return result
+
+
 class _Products:
     """Weighted scalar products between two sets of rows that only grow. Each is computed once."""
 
@@ -141,7 +160,7 @@ class _Products:
 
     def of(self, left: Array, right: Array, weights: Array | float) -> Array:
         count = len(self._known)
-        rows = (left[count:] * weights) @ right.T
-        columns = rows[:, :count].T if left is right else left[:count] @ (right[count:] * weights).T
+        rows = _overlaps(left[count:], right, weights)
+        columns = (rows[:, :count] if left is right else _overlaps(right[count:], left[:count], weights)).T
         self._known = np.block([[self._known, columns], [rows]])
         return self._known

@@ -108,7 +108,9 @@ def dipole_sign(coupling: Array) -> float:
 
 def _leading_pairs(amplitudes: Array) -> tuple[PairWeight, ...]:
     weights = amplitudes[::-1] ** 2
-    leading = np.argsort(-weights, axis=None)[:_LISTED_PAIRS]
+    count = min(_LISTED_PAIRS, weights.size)
+    leading = np.sort(np.argpartition(-weights, count - 1, axis=None)[:count])
+    leading = leading[np.argsort(-weights.ravel()[leading], kind="stable")]
     pairs = [
         PairWeight(int(i), int(a), float(weights[i, a]))
         for i, a in zip(*np.unravel_index(leading, weights.shape), strict=True)
