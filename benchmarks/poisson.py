@@ -66,19 +66,36 @@ def mesh_arrays(count, solver):
     return 1 + peak / density.nbytes
 
 
+def multigrid_per_point(sizes):
+    """The sizes take turns, and each turn solves as many points, so that a machine's drift hits all alike."""
+    jobs = {}
+    for count in sizes:
+        mesh, density = polar_density(count)
+        solver = poisson_solver(mesh, PoissonSettings("multigrid", 4, 1e-8))
+        jobs[count] = partial(solver.solve, density, ManyCentreBoundary(mesh).faces(density))
+    turns = {count: [] for count in sizes}
+    for _ in range(5):
+        for count, job in jobs.items():
+            repeats, start = round((max(sizes) / count) ** 3), time.process_time()
+            for _ in range(repeats):
+                job()
+            turns[count].append((time.process_time() - start) / repeats / count**3)
+    return [np.median(times) for times in turns.values()]
+
+
 def main(sizes):
-    per_point = []
     for count in sizes:
         times = measure(count)
         multigrid = times["multigrid 4"]
-        per_point.append(multigrid / count**3)
         print(f"\n{count}³ points {'ns/point':>14} {'/ multigrid of that order':>26}")
         for name, value in times.items():
             ratio = value / (times["multigrid 2"] if name.endswith("2") else multigrid)
             print(f"  {name:18}{1e9 * value / count**3:7.0f} {ratio:26.2f}")
         alone, with_cg = mesh_arrays(count, "multigrid"), mesh_arrays(count, "multigrid_cg")
         print(f"  memory: {alone:.1f} mesh arrays, {with_cg:.1f} with conjugate gradients", flush=True)
-    print(f"\nMultigrid's time per point, slowest over fastest: {max(per_point) / min(per_point):.2f}")
+    per_point = multigrid_per_point(sizes)
+    print("\nMultigrid's ns/point, with the sizes in turn:", *(f"{1e9 * value:.0f}" for value in per_point))
+    print(f"Slowest over fastest: {max(per_point) / min(per_point):.2f}")
 
 
 if __name__ == "__main__":

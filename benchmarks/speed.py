@@ -109,6 +109,7 @@ def main(with_peers):
     for _ in range(ROUNDS):
         with threads(2):
             both_jobs("two threads", "paper")
+            measure("product, two threads", np.matmul, matrix, matrix)
         with threads(1):
             state = both_jobs("paper", "paper")
             measure("first line", spectrum, state, *FIRST_LINE_RY, "paper")
@@ -130,6 +131,7 @@ def main(with_peers):
     compare("All lines in 0.02-0.4 Ry", window_seconds, "PySCF-NAO, scaled", nao_seconds)
     compare("The first line alone", best["first line"], "Our whole window", window_seconds)
     compare("Ground state and window, two threads", total("two threads"), "One thread", total("paper"))
+    compare("A matrix product, two threads", best["product, two threads"], "One thread", best["product"])
     print(f"\nPeak memory: {peak_gb:.2f} GB. A 3000 × 3000 matrix product takes {best['product']:.2f} s.")
 
     print_header("Protocol", "Ground state and forces", "Window", "Cost, as a share of `paper`")

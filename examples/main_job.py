@@ -8,7 +8,9 @@ from aiida.plugins import WorkflowFactory
 
 from aiida_molsiesta import get_result, load_molecule
 
-molecule = load_molecule(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).with_name("formaldehyde.xyz"))
+molecule = load_molecule(
+    sys.argv[1] if len(sys.argv) > 1 else Path(sys.argv[0]).with_name("formaldehyde.xyz")
+)
 builder = WorkflowFactory("molsiesta.molecule").get_builder_from_protocol(
     molecule.structure,
     "fast",

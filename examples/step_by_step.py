@@ -1,5 +1,6 @@
 """From pseudopotentials to charges, one process at a time. Run: verdi run examples/step_by_step.py"""
 
+import sys
 from pathlib import Path
 
 from aiida import orm
@@ -13,7 +14,7 @@ def step(name):
     return CalculationFactory(f"molsiesta.{name}")
 
 
-water = load_molecule(Path(__file__).with_name("water.xyz")).structure
+water = load_molecule(Path(sys.argv[0]).with_name("water.xyz")).structure
 species = {}
 for element in water.get_kind_names():
     pseudo = step("generate_pseudo")(orm.Str(element), orm.Dict({"xc": "lda"}))
