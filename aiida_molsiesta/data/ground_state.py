@@ -32,6 +32,8 @@ class GroundStateData(RecordData[GroundState]):
             "dipole_norm_debye": float(np.linalg.norm(dipole_debye)),
             "scf_residuals_ev": [residual * HARTREE_IN_EV for residual in record.scf_residuals],
         }
+        if record.mesh_cutoff_ry is not None:
+            summary["mesh_cutoff_ry"] = record.mesh_cutoff_ry
         if record.energy is not None:
             summary["energy_ev"] = record.energy * HARTREE_IN_SIESTA_EV
         if record.forces is not None:

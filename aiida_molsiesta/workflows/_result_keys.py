@@ -5,6 +5,7 @@ from typing import Any
 
 # Weaker states are listed only on request.
 _LISTED_STRENGTH = 1e-5
+_FORCE_MESH_RY = 150
 _GROUND_STATE_KEYS = (
     "formula", "symbols", "positions_ang", "charge", "xc", "energy_ev", "homo_ev", "gap_ev", "dipole_debye",
     "forces_ev_ang", "eigenvalues_ev", "occupied_orbitals",
@@ -22,6 +23,11 @@ def result_from_attributes(outputs: Mapping[str, Mapping[str, Any]], dark: bool)
         warnings.append(
             "The HOMO lies above the vacuum level: with this functional only the basis binds its electrons, "
             "so all results depend on the basis."
+        )
+    if (cutoff := ground_state.get("mesh_cutoff_ry", _FORCE_MESH_RY)) < _FORCE_MESH_RY:
+        warnings.append(
+            f"A mesh of {cutoff:g} Ry serves for charges and lines, but the forces may be off by 1 eV/Å and "
+            "the energy by 0.1 eV. For those, use 250 Ry or more, as the protocol `balanced` does."
         )
     if trajectory := outputs.get("trajectory"):
         result["relaxation"] = {

@@ -103,6 +103,7 @@ def test_an_archive_imports_into_a_users_own_profile_whose_settings_stay(first_r
         home=tmp_path,
     )
     assert json.loads(done.stdout)["symbols"] == ["O", "H", "H"]
+    assert "Warning: A mesh of 60 Ry" in done.stderr
     assert (tmp_path / ".aiida" / "config.json").read_text() == settings
 
 

@@ -162,6 +162,7 @@ def _solve(
         energy=float(np.vdot(density_matrix, fixed.hamiltonian) + fixed.energy + fields.energy),
         forces=forces if frame is not None else without_rigid_motion(forces, system.positions),
         scf_residuals=tuple(cycles.residuals),
+        mesh_cutoff_ry=settings.mesh_cutoff_ry,
     )
 
 

@@ -67,6 +67,7 @@ class GroundState:
     energy: float | None = None
     forces: Array | None = None
     scf_residuals: tuple[float, ...] = ()
+    mesh_cutoff_ry: float | None = None
 
     @property
     def homo(self) -> float:
