@@ -28,7 +28,7 @@ def test_an_awkward_run_is_isolated(shell, tmp_path):
     # A polar molecule's images polarise it further.
     assert -0.04 < siesta["dipole_shift_debye"][1] < -0.005
     assert "Isolation moved the dipole" in done.stderr
-    assert [warning.split()[0] for warning in result["warnings"]] == ["Ghost", "The"]
+    assert [warning.split()[0] for warning in result["warnings"]] == ["Ghost", "The", "A"]
 
 
 def test_a_refusal_is_one_plain_message(shell, tmp_path):

@@ -78,7 +78,8 @@ def test_a_relaxation_with_our_species_is_isolated(tmp_path):
     assert siesta_job(node).outputs.remote_folder.is_cleaned
 
     siesta, trajectory = result["siesta"], node.outputs.trajectory
-    assert siesta["isolated"] and not result["warnings"]
+    (coarse,) = result["warnings"]
+    assert siesta["isolated"] and coarse.startswith("A mesh of 100 Ry")
     assert siesta["energy_ev"] == pytest.approx(printed(output, "Total")[0], abs=1e-5)
     assert siesta["dipole_debye"] == pytest.approx(printed(output, "dipole (Debye)"), abs=5e-3)
     assert 0 < np.linalg.norm(siesta["dipole_shift_debye"]) < 0.05 and abs(siesta["energy_shift_ev"]) < 0.03
