@@ -12,10 +12,8 @@ from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.threads import parallel_map
 from aiida_molsiesta.core.xc import VACUUM_DENSITY, evaluate_xc, uses_gradient, xc_second_derivatives
 
-# SIESTA's five points, which suit its fine meshes. On coarser ones, nine points keep the error as small.
-_FIVE_POINTS = np.array([1, -8, 0, 8, -1]) / 12
+# With five points, formaldehyde's energy would still be 20 meV too high at 400 Ry.
 _NINE_POINTS = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
-_FINE_STEP = 0.17
 # Few enough for the temporary arrays to stay in the cache, and enough for threads not to queue for the GIL.
 _POINTS_AT_ONCE = 1 << 16
 # The kernel diverges as the density vanishes, where the orbitals end and a finite difference means nothing.
@@ -78,8 +76,7 @@ class XcKernel:
 
 
 def _derivative(mesh: Mesh, field: Array, axis: int) -> Array:
-    stencil = _FIVE_POINTS if mesh.steps.max() < _FINE_STEP else _NINE_POINTS
-    return correlate1d(field, stencil / mesh.steps[axis], axis=axis, mode="constant")
+    return correlate1d(field, _NINE_POINTS / mesh.steps[axis], axis=axis, mode="constant")
 
 
 def _gradient(mesh: Mesh, field: Array) -> Array:
