@@ -9,6 +9,7 @@ import click
 
 from aiida_molsiesta import __version__
 from aiida_molsiesta.cli import commands
+from aiida_molsiesta.core.collector import collect_seldom
 from aiida_molsiesta.core.errors import MolsiestaError
 
 
@@ -41,5 +42,6 @@ class _Commands(click.Group):
 @click.version_option(__version__)
 def main() -> None:
     """Ground states, ESP charges and absorption lines of isolated molecules, with provenance."""
+    collect_seldom()
     # `open_profile` says this itself, in one line.
     warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")

@@ -1,6 +1,5 @@
 """`python -m aiida_molsiesta.cli.screen_worker PROFILE PK` runs one lane of a screening in the foreground."""
 
-import gc
 import os
 import sys
 import threading
@@ -11,12 +10,12 @@ from plumpy import LoadSaveContext
 
 import aiida_molsiesta.cli.profile  # noqa: F401  (makes SQLite wait for the other lanes)
 from aiida_molsiesta.cli.launch import foreground_runner
+from aiida_molsiesta.core.collector import collect_seldom
 
 
 def main(profile: str, pk: str) -> None:
     threading.Thread(target=_end_with_the_command, daemon=True).start()
-    # With Python's own threshold, collecting after AiiDA's queries takes a tenth of this process's time.
-    gc.set_threshold(50_000)
+    collect_seldom()
     load_profile(profile)
     runner = foreground_runner()
     assert runner.persister is not None

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from aiida_molsiesta import __version__
+from aiida_molsiesta.core.collector import collect_seldom
 from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.memory import NotEnoughMemoryError
 from aiida_molsiesta.engine import files
@@ -34,4 +35,5 @@ def _fail(error: MolsiestaError) -> None:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     main(*sys.argv[1:])

@@ -10,7 +10,7 @@ from aiida.manage.configuration import get_config
 
 _COMPUTER_LABEL = "molsiesta-local"
 # Each poll costs 40 ms of CPU time.
-_JOB_POLL_SECONDS = 0.4
+_JOB_POLL_SECONDS = 0.3
 
 
 def local_code(announce: Callable[[str], None] = lambda message: None) -> orm.InstalledCode:

@@ -1,6 +1,5 @@
 """`molsiesta results`."""
 
-import gc
 import re
 import sys
 from collections.abc import Callable
@@ -127,8 +126,6 @@ def command(
     from aiida_molsiesta.workflows.listing import COLUMNS, STATES, full_results, list_results
 
     open_profile()
-    # Else the collector walks through all of AiiDA again and again while the rows pile up.
-    gc.freeze()
     listing = list_results(
         group,
         {column: bounds for option in ranges.values() for column, bounds in option.items()},

@@ -1,0 +1,10 @@
+"""Python's garbage collector, for programs that are ours alone."""
+
+import atexit
+import gc
+
+
+def collect_seldom() -> None:
+    """By default it walks through all of AiiDA or SciPy again and again, and once more at the exit."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
