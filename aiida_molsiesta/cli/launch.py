@@ -60,7 +60,7 @@ def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
                 steps.result()
 
         try:
-            runner.run_until_complete(step_until_interrupted())
+            runner.run_until_complete(runner.loop.create_task(step_until_interrupted()))
         finally:
             if not process.node.is_finished:
                 for task in asyncio.all_tasks(runner.loop):
