@@ -104,11 +104,13 @@ def test_the_tight_box_gives_what_a_roomy_one_does(molecule, charge):
 
 
 def test_the_coarse_cycles_leave_no_trace(monkeypatch):
+    # The highest empty orbitals magnify what is left of the SCF's residual tenfold.
+    tight = ScfSettings(mesh_cutoff_ry=120, tolerance_ev=2e-5)
+    usual = solve_ground_state(system_of(*WATER), tight)
     monkeypatch.setattr(scf, "_COARSE_STEP", 0.01)
-    plain = solve_ground_state(system_of(*WATER), COARSE)
-    monkeypatch.undo()
-    assert ground_state(WATER).energy == pytest.approx(plain.energy, abs=1e-8)
-    np.testing.assert_allclose(ground_state(WATER).eigenvalues, plain.eigenvalues, atol=3e-5)
+    plain = solve_ground_state(system_of(*WATER), tight)
+    assert usual.energy == pytest.approx(plain.energy, abs=1e-8)
+    np.testing.assert_allclose(usual.eigenvalues, plain.eigenvalues, atol=3e-5)
 
 
 def test_a_converged_guess_saves_most_cycles():
