@@ -29,6 +29,8 @@ from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
 _COARSE_STEP = 0.42
 # The coarse mesh works in single precision, which cannot resolve less.
 _COARSE_NOISE = 2e-7
+# A large basis may be noisier. Below this, a residual that has stopped falling is taken for noise.
+_STALL_SIZE = 2e-5
 # From this tolerance on, single precision also serves a mesh that is itself coarse.
 _ROUGH_TOLERANCE_EV = 1e-3
 # Lets an open shell converge, so that it can be named. Above the smallest gap it leaves occupations whole.
@@ -239,9 +241,11 @@ class _Cycles:
         density_matrix = self._problem.density_matrix(potential)
         while True:
             if self._coarse:
+                sizes = [np.inf] * 3
                 while True:
                     residual = self._coarse_output(density_matrix) + correction - potential
-                    if self._record(residual, "coarse") < target:
+                    sizes.append(self._record(residual, "coarse"))
+                    if sizes[-1] < target or sizes[-4] / 2 < sizes[-1] < _STALL_SIZE:
                         break
                     potential, density_matrix = self._mix(potential, residual)
 

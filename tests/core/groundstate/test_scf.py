@@ -104,13 +104,19 @@ def test_the_tight_box_gives_what_a_roomy_one_does(molecule, charge):
 
 
 def test_the_coarse_cycles_leave_no_trace(monkeypatch):
-    # The highest empty orbitals magnify what is left of the SCF's residual tenfold.
-    tight = ScfSettings(mesh_cutoff_ry=120, tolerance_ev=2e-5)
+    # The highest empty orbitals magnify what is left of the SCF's residual.
+    tight = ScfSettings(mesh_cutoff_ry=120, tolerance_ev=1e-6)
     usual = solve_ground_state(system_of(*WATER), tight)
     monkeypatch.setattr(scf, "_COARSE_STEP", 0.01)
     plain = solve_ground_state(system_of(*WATER), tight)
     assert usual.energy == pytest.approx(plain.energy, abs=1e-8)
     np.testing.assert_allclose(usual.eigenvalues, plain.eigenvalues, atol=3e-5)
+
+
+@pytest.mark.parametrize("tolerance_ev", [1.7e-5, 2e-5, 3e-5])
+def test_a_tolerance_near_the_coarse_meshs_noise_costs_few_more_cycles(tolerance_ev):
+    state = solve_ground_state(system_of(*WATER), ScfSettings(mesh_cutoff_ry=120, tolerance_ev=tolerance_ev))
+    assert len(state.scf_residuals) < 30
 
 
 def test_a_converged_guess_saves_most_cycles():
