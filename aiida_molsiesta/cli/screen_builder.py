@@ -14,6 +14,7 @@ from aiida_molsiesta.calculations.structure import new_structure
 from aiida_molsiesta.cli.job_builder import job_builder
 from aiida_molsiesta.cli.job_options import JobOptions
 from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.threads import core_count
 from aiida_molsiesta.workflows.screen_job import BY_ELEMENT, ScreenJob
 from aiida_molsiesta.workflows.siesta_inputs import family_pseudos, siesta_makes_species
 from aiida_molsiesta.workflows.species import (
@@ -84,7 +85,7 @@ def make_species(job: ScreenJob, symbols: Collection[str]) -> None:
 
 def threads_per_lane(lanes: int) -> int:
     stated = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(_cores() // lanes, int(stated) if stated.isdecimal() else _cores()))
+    return max(1, min(core_count() // lanes, int(stated) if stated.isdecimal() else core_count()))
 
 
 def thread_variables(threads: int) -> dict[str, str]:
@@ -116,11 +117,11 @@ def _default_lanes(inputs: dict[str, Any]) -> int:
     job = inputs.get("siesta") or inputs["ground_state"]["scf"]
     if not _is_here(job["code"]):
         # The isolation and the spectrum may still run here.
-        return _cores() if any(_is_here(other["code"]) for other in _jobs(inputs)) else _ON_A_CLUSTER
+        return core_count() if any(_is_here(other["code"]) for other in _jobs(inputs)) else _ON_A_CLUSTER
     settings = job["options"].get_dict() if "options" in job else job.get("metadata", {}).get("options", {})
     resources = settings.get("resources", {})
     ranks = resources.get("tot_num_mpiprocs") or resources.get("num_mpiprocs_per_machine", 1)
-    return max(1, _cores() // (ranks * resources.get("num_cores_per_mpiproc", 1)))
+    return max(1, core_count() // (ranks * resources.get("num_cores_per_mpiproc", 1)))
 
 
 def _jobs(inputs: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -134,7 +135,3 @@ def _jobs(inputs: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _is_here(code: Any) -> bool:
     return (code.computer.transport_type, code.computer.scheduler_type) == ("core.local", "core.direct")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
