@@ -11,7 +11,7 @@ from tests.force_field import molecule_of
 from tests.helpers import species, system_of
 
 
-def orbital_shares(smiles, cut):
+def orbital_shares(smiles, cut, **pseudo_parameters):
     """Of the transitions out of each occupied orbital alone, from the HOMO down."""
     molecule = molecule_of(smiles)
     kept = kept_atoms(molecule, [cut]).tolist()
@@ -19,16 +19,17 @@ def orbital_shares(smiles, cut):
     kinds = tuple(
         len(plain.species) if atom == cut.kept else kind for atom, kind in zip(kept, plain.kinds, strict=True)
     )
-    design = species(molecule.symbols[cut.kept], design=True)
+    design = species(molecule.symbols[cut.kept], design=True, **pseudo_parameters)
     system = replace(plain, species=(*plain.species, design), kinds=kinds)
     state = solve_ground_state(system, ScfSettings(mesh_cutoff_ry=100))
     return lone_pair_shares(state, np.eye(system.occupied_count)[::-1, :, None])
 
 
-def test_a_design_carbons_lone_pair_is_told_from_a_double_bond():
-    shares = orbital_shares("C=CCC", Cut(1, 2))
+@pytest.mark.parametrize(("eta", "least_share"), [({"eta_s": 1.0}, 0.6), ({}, ARTEFACT_SHARE)])
+def test_a_design_carbons_lone_pair_is_told_from_a_double_bond(eta, least_share):
+    shares = orbital_shares("C=CCC", Cut(1, 2), **eta)
     # As in methanimine, the HOMO is the lone pair, and the π bond lies below it.
-    assert shares[0] > ARTEFACT_SHARE and shares[1] < 0.01
+    assert shares[0] > least_share and shares[1] < 0.01
     assert shares.sum() == pytest.approx(1)
 
 
