@@ -1,11 +1,16 @@
-"""If one of these fails after an upgrade, AiiDA has changed what `processes/internals.py` relies on."""
+"""If one of these fails after an upgrade, AiiDA has changed what `internals.py` and `lean.py` rely on."""
 
 import pytest
 from aiida import engine, orm
 from aiida.plugins import CalculationFactory
 
-from aiida_molsiesta.calculations.versioned import NUMERICS_ATTRIBUTE
+from aiida_molsiesta import load_molecule
+from aiida_molsiesta.calculations.versioned import NUMERICS_ATTRIBUTE, versioned_calcfunction
 from aiida_molsiesta.processes.internals import builder_inputs, same_content, without_caller
+from aiida_molsiesta.processes.launch import run_in_foreground
+from aiida_molsiesta.processes.lean import LeanProcess
+from aiida_molsiesta.processes.runner import ForegroundRunner
+from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 
 pytestmark = pytest.mark.usefixtures("aiida_profile")
 
@@ -33,3 +38,61 @@ def test_a_process_can_be_run_without_its_caller():
         assert NUMERICS_ATTRIBUTE in inner.base.attributes.all, "get_or_create_db_record was not called"
 
     assert outer.run_get_node()[1].is_finished_ok
+
+
+def graph_of(process):
+    links = process.base.links
+    return {
+        "is_hashed": process.base.caching.get_hash() == process.base.caching.compute_hash(),
+        "incoming": sorted((link.link_type.name, link.link_label) for link in links.get_incoming()),
+        "outgoing": sorted((link.link_type.name, link.link_label) for link in links.get_outgoing()),
+        "called": [graph_of(child) for child in sorted(process.called, key=lambda child: child.pk)],
+    }
+
+
+def test_our_processes_store_the_graph_that_aiidas_own_methods_do(monkeypatch):
+    structure = load_molecule("[H][H]", geometry="mmff").structure
+
+    def graph():
+        run = run_in_foreground(MoleculeWorkChain.get_builder_from_protocol(structure, "fast"))
+        assert run.is_finished_ok
+        return graph_of(run)
+
+    # The first run makes the species.
+    graph()
+    ours = graph()
+    for hook in ("on_create", "get_parent_calc", "_setup_inputs", "update_outputs"):
+        assert hook in vars(engine.Process), f"AiiDA's Process has lost {hook}"
+        monkeypatch.delattr(LeanProcess, hook)
+    assert graph() == ours
+
+
+@versioned_calcfunction
+def returns_its_input(value):
+    return value
+
+
+@versioned_calcfunction
+def returns_one_node_twice(value):
+    return dict.fromkeys(("first", "second"), value + 1)
+
+
+@pytest.mark.parametrize("function", [returns_its_input, returns_one_node_twice])
+def test_a_node_is_not_created_twice(function):
+    with pytest.raises(ValueError, match=r"cycle|already"):
+        function(orm.Int(1))
+
+
+def test_a_workchain_cannot_return_a_node_without_provenance():
+    class Invents(engine.WorkChain, LeanProcess):
+        @classmethod
+        def define(cls, spec):
+            super().define(spec)
+            spec.output("value")
+            spec.outline(cls.invent)
+
+        def invent(self):
+            self.out("value", orm.Int(1))
+
+    with pytest.raises(ValueError, match="unstored"):
+        ForegroundRunner().run(Invents)

@@ -27,7 +27,7 @@ _EXIT_CODE_OF_ERROR = {
 }
 
 
-class EngineCalculation(LeanProcess, CalcJob):
+class EngineCalculation(CalcJob, LeanProcess):
     """Runs a task of `aiida_molsiesta.engine`. Its output has the task's name."""
 
     _task_name: ClassVar[str]

@@ -1,5 +1,6 @@
 """Finding the result of an earlier calcfunction, whatever the profile's caching settings are."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -33,11 +34,13 @@ def _earlier_outputs(calcfunction: Any, inputs: dict[str, orm.Data]) -> dict[str
         query.append(
             orm.Data, with_outgoing="process", edge_filters={"label": label}, filters=same_content(node)
         )
+    query.append(orm.Data, with_incoming="process", project="*", edge_project="label")
+    made: dict[Any, dict[str, Any]] = defaultdict(dict)
+    for process, node, label in query.order_by({"process": "id"}).all():
+        made[process][label] = node
     ports = set(calcfunction.spec().inputs) - {"metadata"}
     is_complete = ports == set(inputs) and not calcfunction.spec().inputs.dynamic
-    for process in query.order_by({"process": "id"}).all(flat=True):
-        has_same_inputs = is_complete or set(process.inputs) == set(inputs)
-        is_usable = has_same_inputs and process.base.caching.is_valid_cache
-        if is_usable and (outputs := process.base.links.get_outgoing().nested()):
+    for process, outputs in made.items():
+        if (is_complete or set(process.inputs) == set(inputs)) and process.base.caching.is_valid_cache:
             return outputs
     return None

@@ -1,4 +1,4 @@
-"""All that we use of AiiDA beyond its public names. tests/test_aiida_internals.py checks each."""
+"""With `lean.py`, all that we use beyond AiiDA's public names. tests/test_aiida_internals.py checks it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

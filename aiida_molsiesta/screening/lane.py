@@ -29,7 +29,7 @@ _ATTEMPTS = 2
 _MOST_FOLDERS_KEPT = 50
 
 
-class ScreenLaneWorkChain(LeanProcess, WorkChain):
+class ScreenLaneWorkChain(WorkChain, LeanProcess):
     """Runs the main job on a group's waiting rows, until there are none. `molsiesta screen` starts it."""
 
     @classmethod

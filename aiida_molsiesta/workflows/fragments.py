@@ -21,7 +21,7 @@ from aiida_molsiesta.workflows.protocols import fill
 _PROPERTY_PORTS = ("charge_fit", "spectrum")
 
 
-class FragmentsWorkChain(LeanProcess, WorkChain):
+class FragmentsWorkChain(WorkChain, LeanProcess):
     """Each main job has the inputs under `molecule`, but for its own structure, charge and design atoms."""
 
     @classmethod

@@ -63,7 +63,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
         required_reach(inputs["charge_fit"].get_dict(), structure_geometry(structure).symbols)
 
 
-class MoleculeWorkChain(LeanProcess, WorkChain):
+class MoleculeWorkChain(WorkChain, LeanProcess):
     """The ground state, ESP charges and absorption lines of an isolated, closed-shell molecule."""
 
     @classmethod

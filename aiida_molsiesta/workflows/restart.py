@@ -8,7 +8,7 @@ from aiida_molsiesta.processes.cleanup import jobs_of, remove_folders
 from aiida_molsiesta.processes.lean import LeanProcess
 
 
-class RestartWorkChain(LeanProcess, BaseRestartWorkChain):
+class RestartWorkChain(BaseRestartWorkChain, LeanProcess):
     """It removes folders itself. AiiDA's opens a connection for each, and fails on an SSH error."""
 
     #: Whether a later run can use the folders of one that has failed.

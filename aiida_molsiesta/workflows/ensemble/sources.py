@@ -31,7 +31,7 @@ from aiida_molsiesta.workflows.protocols import called_as
 from aiida_molsiesta.workflows.relaxation import RelaxWorkChain
 
 
-class FrameSourcesWorkChain(LeanProcess, WorkChain):
+class FrameSourcesWorkChain(WorkChain, LeanProcess):
     """Its steps leave `ctx.model`, the ports of what is computed, and `ctx.frames`."""
 
     @property

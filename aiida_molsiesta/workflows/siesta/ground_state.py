@@ -25,7 +25,7 @@ SIESTA_PORTS = ("siesta", "periodic_ground_state", "isolate")
 _ATOM_PORTS = ("species", "pseudos")
 
 
-class SiestaGroundStateWorkChain(LeanProcess, WorkChain):
+class SiestaGroundStateWorkChain(WorkChain, LeanProcess):
     """Runs SIESTA or takes a finished run, and then isolates its state or keeps it as it is."""
 
     @classmethod

@@ -76,7 +76,7 @@ def _check_pseudos(inputs: Mapping[str, Any]) -> None:
         )
 
 
-class SiestaWorkChain(LeanProcess, WorkChain):
+class SiestaWorkChain(WorkChain, LeanProcess):
     """Boxes a molecule, runs `SiestaBaseWorkChain`, and reads the retrieved files as a ground state."""
 
     @classmethod
