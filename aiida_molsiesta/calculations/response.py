@@ -8,13 +8,17 @@ from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation
-from aiida_molsiesta.calculations.ports import settings_port
+from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.spectrum.settings import ResponseSettings
+from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.spectrum import FrequenciesData, ResponseData
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.engine.response import Task
+
+
+def _spectrum_settings(parameters: orm.Dict) -> SpectrumSettings:
+    return settings_from(SpectrumSettings, parameters.get_dict())
 
 
 class ResponseCalculation(EngineCalculation):
@@ -40,12 +44,26 @@ class ResponseCalculation(EngineCalculation):
             required=False,
             help="An earlier response, whose states are the start where there is no parent folder.",
         )
+        spec.input(
+            "spectrum_parameters",
+            valid_type=orm.Dict,
+            required=False,
+            validator=validator(_spectrum_settings),
+            help="Those of `choose_frequencies`. With them, the job itself widens an automatic window.",
+        )
         spec.output("response", valid_type=ResponseData)
 
     def _engine_task(self) -> Task:
         settings = settings_from(ResponseSettings, self.inputs.parameters.get_dict())
         guess = self.inputs.guess._unwrap().amplitudes if "guess" in self.inputs else None
-        return Task(self.inputs.ground_state._unwrap(), self.inputs.frequencies._unwrap(), settings, guess)
+        spectrum = self.inputs.get("spectrum_parameters")
+        return Task(
+            self.inputs.ground_state._unwrap(),
+            self.inputs.frequencies._unwrap(),
+            settings,
+            guess,
+            None if spectrum is None else _spectrum_settings(spectrum),
+        )
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         job = super().prepare_for_submission(folder)

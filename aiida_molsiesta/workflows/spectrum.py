@@ -33,7 +33,7 @@ def _subspace_folder(response: Any) -> orm.RemoteData | None:
     return outputs.remote_folder if "remote_folder" in outputs else None  # type: ignore[union-attr]
 
 
-class SpectrumWorkChain(LeanProcess, WorkChain):
+class SpectrumWorkChain(WorkChain, LeanProcess):
     """The singlet transitions of a ground state in a window."""
 
     @classmethod
@@ -42,7 +42,9 @@ class SpectrumWorkChain(LeanProcess, WorkChain):
         spec.expose_inputs(ResponseCalculation, include=["ground_state"])
         spec.inputs.validator = None
         spec.expose_inputs(
-            ResponseCalculation, "response", exclude=["ground_state", "frequencies", "parent_folder", "guess"]
+            ResponseCalculation,
+            "response",
+            exclude=["ground_state", "frequencies", "parent_folder", "guess", "spectrum_parameters"],
         )
         spec.input("parameters", **settings_port(SpectrumSettings, "The window and the refinement."))
         spec.input(
@@ -120,7 +122,7 @@ class SpectrumWorkChain(LeanProcess, WorkChain):
             inputs["guess"] = previous
             if (folder := _subspace_folder(previous)) is not None:
                 inputs["parent_folder"] = folder
-        inputs["frequencies"] = frequencies
+        inputs |= {"frequencies": frequencies, "spectrum_parameters": self.inputs.parameters}
         inputs["metadata"] = {**inputs.get("metadata", {}), **self._label("response")}
         return ToContext(job=self.submit(ResponseCalculation, **inputs))
 

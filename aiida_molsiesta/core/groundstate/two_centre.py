@@ -14,6 +14,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import roots_legendre
 
 from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.groundstate.bessel import spherical_bessels
@@ -50,7 +51,7 @@ class _AtomPairs(NamedTuple):
     places: tuple[IntArray, IntArray]
 
 
-_gauss_legendre = cache(np.polynomial.legendre.leggauss)
+_gauss_legendre = cache(roots_legendre)
 
 
 @lru_cache(maxsize=64)

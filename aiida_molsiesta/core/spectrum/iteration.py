@@ -1,6 +1,7 @@
 """The loop of the spectrum WorkChain in one process, without provenance, for frames and studies."""
 
 from dataclasses import replace
+from functools import partial
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.groundstate.system import GroundState
@@ -9,6 +10,7 @@ from aiida_molsiesta.core.spectrum.refinement import (
     estimate_spectrum,
     first_frequencies,
     next_frequencies,
+    wider_frequencies,
 )
 from aiida_molsiesta.core.spectrum.response import Response, solve_response
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
@@ -27,13 +29,13 @@ class SpectrumSolver:
     def solve(self, settings: SpectrumSettings, guess: Array | None = None) -> Spectrum:
         """The last estimate, converged or not. `guess` holds amplitudes to start from."""
         frequencies, spectrum = first_frequencies(self._ground_state, settings), None
-        self.responses = []
+        self.responses, wider = [], partial(wider_frequencies, settings)
         while True:
             if self.responses and suffices_for(self.responses[-1], frequencies, self._settings):
                 response = replace(self.responses[-1], frequencies=frequencies, kernel_applications=0)
             else:
                 response, self.vectors = solve_response(
-                    self._ground_state, frequencies, self._settings, self.vectors, guess=guess
+                    self._ground_state, frequencies, self._settings, self.vectors, guess=guess, wider=wider
                 )
             self.responses.append(response)
             spectrum = estimate_spectrum(response, spectrum, settings)

@@ -14,7 +14,7 @@ from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.caveats import model_warnings
 from aiida_molsiesta.core.spectrum.line_fit import fit_lines, listed_in_ev
 from aiida_molsiesta.core.spectrum.pairs import Pairs
-from aiida_molsiesta.core.spectrum.projection import DEGENERATE
+from aiida_molsiesta.core.spectrum.projection import DEGENERATE, Projection
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies, gathered
 from aiida_molsiesta.core.spectrum.settings import MOST_FREQUENCIES, SpectrumSettings
@@ -78,7 +78,7 @@ def first_frequencies(ground_state: GroundState, settings: SpectrumSettings) -> 
 def next_frequencies(previous: Response, settings: SpectrumSettings) -> Frequencies:
     last = previous.frequencies
     top = last.window[1] if settings.window_max_ry is None else settings.window_max_ry / HARTREE_IN_RY
-    first = _even(_wider_top(previous, settings) or top, settings)
+    first = wider_frequencies(settings, previous.projection, last) or _even(top, settings)
     # The window has grown, or a restart asks for another window or another kind of lines.
     if first.window != last.window or (first.state_accuracy is None) != (last.state_accuracy is None):
         return first
@@ -93,6 +93,23 @@ def next_frequencies(previous: Response, settings: SpectrumSettings) -> Frequenc
     step = (first.broadening - final) / settings.epsilon_steps
     reduced = last.broadening - step
     return replace(first, values=values, broadening=reduced if 0 < step / 2 < reduced - final else final)
+
+
+def wider_frequencies(
+    settings: SpectrumSettings, projection: Projection, last: Frequencies
+) -> Frequencies | None:
+    """Those of the next automatic window, if it must grow."""
+    energies, top = projection.energies, last.window[1]
+    bright = energies[(projection.couplings**2).sum(axis=0) / 3 > BRIGHT]
+    states, bright_states = (energies <= top).sum(), (bright <= top).sum()
+    if (
+        settings.window_max_ry is not None
+        or bright_states >= min(_WANTED_BRIGHT, len(bright))
+        or states >= (_ENOUGH_STATES if bright_states else _MOST_STATES)
+    ):
+        return None
+    # The poles above the window are upper bounds, so the states that they stand for will be inside.
+    return _even(float(min(bright[:_WANTED_BRIGHT][-1] + _EDGE_ROOM, top + _LARGEST_GROWTH)), settings)
 
 
 def estimate_spectrum(response: Response, previous: Spectrum | None, settings: SpectrumSettings) -> Spectrum:
@@ -116,7 +133,7 @@ def estimate_spectrum(response: Response, previous: Spectrum | None, settings: S
         transitions=transitions,
         static_polarisability=response.projection.static_polarisability,
         ionisation_threshold=response.ionisation_threshold,
-        converged=settled and _wider_top(response, settings) is None,
+        converged=settled and wider_frequencies(settings, response.projection, frequencies) is None,
         change=change,
         iteration=1 + (previous.iteration if previous else 0),
         frequency_evaluations=len(frequencies.values) + (previous.frequency_evaluations if previous else 0),
@@ -216,19 +233,3 @@ def _typical_attraction(system: System) -> float:
     everywhere, long_range, omega = exchange_mixture(system.functional.libxc_names[0])
     distance = _NEAREST_PAIR + _PAIR_SPREAD * math.sqrt(system.positions.var(axis=0).sum())
     return (everywhere + long_range * math.erf(omega * distance)) / distance
-
-
-def _wider_top(response: Response, settings: SpectrumSettings) -> float | None:
-    """The top that an automatic window should have next, if it must grow."""
-    projection, top = response.projection, response.frequencies.window[1]
-    energies = projection.energies
-    bright = energies[(projection.couplings**2).sum(axis=0) / 3 > BRIGHT]
-    states, bright_states = (energies <= top).sum(), (bright <= top).sum()
-    if (
-        settings.window_max_ry is not None
-        or bright_states >= min(_WANTED_BRIGHT, len(bright))
-        or states >= (_ENOUGH_STATES if bright_states else _MOST_STATES)
-    ):
-        return None
-    # The poles above the window are upper bounds, so the states that they stand for will be inside.
-    return float(min(bright[:_WANTED_BRIGHT][-1] + _EDGE_ROOM, top + _LARGEST_GROWTH))

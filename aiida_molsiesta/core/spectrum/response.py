@@ -65,8 +65,12 @@ def solve_response(
     earlier: SubspaceVectors | None = None,
     report: Callable[[str], None] = lambda message: None,
     guess: Array | None = None,
+    wider: Callable[[Projection, Frequencies], Frequencies | None] | None = None,
 ) -> tuple[Response, SubspaceVectors]:
-    """`guess` holds the amplitudes of an earlier response, which stand in where its subspace is gone."""
+    """`guess` holds the amplitudes of an earlier response, which stand in where its subspace is gone.
+
+    For as long as `wider` gives other frequencies for the singlets that were found, they replace these.
+    """
     check_gap(ground_state.gap)
     pairs = Pairs(ground_state)
     kernel = Kernel(ground_state, pairs, settings.mesh_cutoff_ry)
@@ -74,42 +78,46 @@ def solve_response(
     digest = hashlib.sha256(ground_state.coefficients.tobytes()).hexdigest()
     problem = f"{digest} {settings.mesh_cutoff_ry:g} {settings.tda}"
     earlier = earlier if earlier is not None and earlier.problem == problem else None
-    top = frequencies.window[1]
 
-    def solve(
-        subspace: Subspace | PairedSubspace, frequencies: Frequencies, start: SubspaceVectors | None
-    ) -> tuple[Response, SubspaceVectors]:
+    def subspace_for(top: float, triplet: bool, start: SubspaceVectors | None) -> Subspace | PairedSubspace:
+        subspace: Subspace | PairedSubspace
+        if kernel.is_local and not (settings.tda or triplet):
+            subspace = Subspace(pairs.energies, sources, kernel, top)
+        else:
+            dipoles = 0 * sources if triplet else sources / np.sqrt(pairs.energies)
+            operator = partial(kernel.sum_and_difference, triplet=triplet, tda=settings.tda)
+            margin = TRIPLET_MARGIN if triplet else SINGLET_MARGIN
+            subspace = PairedSubspace(kernel.diagonal, dipoles, operator, top, margin)
         if start is not None:
             subspace.basis, subspace.coupled = start.basis, start.coupled
-        projection = converge(subspace, frequencies, settings, report)
-        response = _response_of(ground_state, subspace, projection, frequencies)
-        return response, SubspaceVectors(problem, subspace.basis, subspace.coupled, sources)
+        return subspace
 
-    def paired(dipoles: Array, triplet: bool) -> PairedSubspace:
-        operator = partial(kernel.sum_and_difference, triplet=triplet, tda=settings.tda)
-        return PairedSubspace(
-            kernel.diagonal, dipoles, operator, top, TRIPLET_MARGIN if triplet else SINGLET_MARGIN
-        )
+    def vectors_of(subspace: Subspace | PairedSubspace) -> SubspaceVectors:
+        return SubspaceVectors(problem, subspace.basis, subspace.coupled, sources)
 
     with blas_threads_for(ground_state.system.orbital_count):
         sources = pairs.sources if earlier is None else earlier.sources
-        singlets = (
-            Subspace(pairs.energies, sources, kernel, top)
-            if kernel.is_local and not settings.tda
-            else paired(sources / np.sqrt(pairs.energies), triplet=False)
-        )
+        singlets = subspace_for(frequencies.window[1], False, earlier)
         if earlier is None and guess is not None and len(guess) and guess.shape[1:] == pairs.shape:
             singlets.seed(guess.reshape(len(guess), -1))
-        response, vectors = solve(singlets, frequencies, earlier)
+        projection = converge(singlets, frequencies, settings, report)
+        while wider and (grown := wider(projection, frequencies)):
+            frequencies, singlets = grown, subspace_for(grown.window[1], False, vectors_of(singlets))
+            projection = converge(singlets, frequencies, settings, report)
+        response = _response_of(ground_state, singlets, projection, frequencies)
+        vectors, top = vectors_of(singlets), frequencies.window[1]
         if settings.triplets:
             from_zero = replace(frequencies, window=(0.0, top), values=frequencies.values[:0])
+            triplets = subspace_for(top, True, earlier and earlier.triplets)
             try:
-                triplets, more = solve(
-                    paired(0 * sources, triplet=True), from_zero, earlier and earlier.triplets
-                )
-                response, vectors = replace(response, triplets=triplets), replace(vectors, triplets=more)
+                projection = converge(triplets, from_zero, settings, report)
             except UnstableError:
                 response = replace(response, has_triplet_instability=True)
+            else:
+                response = replace(
+                    response, triplets=_response_of(ground_state, triplets, projection, from_zero)
+                )
+                vectors = replace(vectors, triplets=vectors_of(triplets))
     counted = replace(
         response,
         kernel_applications=kernel.applications,
