@@ -98,7 +98,7 @@ def megabytes(folder):
 
 
 def stored_by_size():
-    """For each molecule of our own screening: its atoms, and the megabytes of all the files of its steps."""
+    """For each molecule of our own screening: its atoms, and the megabytes of its steps' distinct files."""
     from aiida import load_profile, orm
 
     from aiida_molsiesta.results.rows import workchain_query
@@ -110,7 +110,7 @@ def stored_by_size():
                 for link in step.base.links.get_outgoing()]  # fmt: skip
         repositories = [node.base.repository for node in steps + made]
         paths = [(r, root / name) for r in repositories for root, _, names in r.walk() for name in names]
-        size = sum(len(r.get_object_content(path, "rb")) for r, path in paths)
+        size = sum(map(len, {r.get_object_content(path, "rb") for r, path in paths}))
         yield len(run.inputs.structure.sites), size / 1e6
 
 

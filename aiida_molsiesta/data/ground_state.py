@@ -21,6 +21,7 @@ class GroundStateData(RecordData[GroundState]):
     """Species, geometry, orbitals and their energies."""
 
     _record_type = GroundState
+    _shared_fields = ("species",)
 
     @staticmethod
     def _summarise(record: GroundState) -> dict[str, Any]:

@@ -1,26 +1,27 @@
 """The base of our node types: a core dataclass in the repository, and its summary in the attributes."""
 
-import io
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from aiida import orm
 
 from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.formats.record import read_record, write_record
+from aiida_molsiesta.formats.record import read_record, record_parts
 
 Record = TypeVar("Record")
-_FILE_NAME = "record.npz"
+_FILE_NAMES = ("record.npz", "shared.npz")
 # By UUID, the latest last. A step mostly reads what the one before wrote, and the repository is slow to open.
-_recent: dict[str, bytes] = {}
+_recent: dict[str, list[bytes]] = {}
 _REMEMBERED_BYTES = 8_000_000
 
 
 class RecordData(orm.Data, Generic[Record]):
     """Its attributes are public, in users' units, and open to QueryBuilder. The record is private."""
 
-    # From 2 on, the values on a mesh may be packed.
+    # From 2 on, the values on a mesh may be packed, and there may be a second file.
     _format_version: ClassVar[int] = 2
     _record_type: ClassVar[type[Any]]
+    # Other nodes often have these alike. In a file of their own, AiiDA's repository keeps them once.
+    _shared_fields: ClassVar[tuple[str, ...]] = ()
 
     @staticmethod
     def _summarise(record: Record) -> dict[str, Any]:
@@ -34,10 +35,10 @@ class RecordData(orm.Data, Generic[Record]):
     @classmethod
     def _wrap(cls, record: Record) -> Self:
         node = cls()
-        buffer = io.BytesIO()
-        write_record(record, buffer)
-        node.base.repository.put_object_from_bytes(buffer.getvalue(), _FILE_NAME)
-        _remember(node.uuid, buffer.getvalue())
+        parts = record_parts(record, cls._shared_fields)
+        for part, name in zip(parts, _FILE_NAMES, strict=False):
+            node.base.repository.put_object_from_bytes(part, name)
+        _remember(node.uuid, parts)
         node.base.attributes.set_many({**cls._summarise(record), "format_version": cls._format_version})
         return node
 
@@ -48,13 +49,16 @@ class RecordData(orm.Data, Generic[Record]):
                 f"Node {self.uuid} has format version {version}, from a later release. "
                 "Upgrade aiida-molsiesta to open it."
             )
-        content = _recent.get(self.uuid) or self.base.repository.get_object_content(_FILE_NAME, mode="rb")
-        _remember(self.uuid, content)
-        return read_record(self._record_type, io.BytesIO(content))
+        if (parts := _recent.get(self.uuid)) is None:
+            files = self.base.repository
+            present = files.list_object_names()
+            parts = [files.get_object_content(name, mode="rb") for name in _FILE_NAMES if name in present]
+        _remember(self.uuid, parts)
+        return read_record(self._record_type, *parts)
 
 
-def _remember(uuid: str, content: bytes) -> None:
+def _remember(uuid: str, parts: list[bytes]) -> None:
     _recent.pop(uuid, None)
-    _recent[uuid] = content
-    while sum(map(len, _recent.values())) > _REMEMBERED_BYTES:
+    _recent[uuid] = parts
+    while sum(len(part) for kept in _recent.values() for part in kept) > _REMEMBERED_BYTES:
         del _recent[next(iter(_recent))]

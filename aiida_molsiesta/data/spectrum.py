@@ -42,6 +42,7 @@ class ResponseData(RecordData[Response]):
     """The polarisability along each axis at each frequency, and the projected problem behind it."""
 
     _record_type = Response
+    _shared_fields = ("projection", "amplitudes", "densities")
 
     @staticmethod
     def _summarise(record: Response) -> dict[str, Any]:

@@ -5,12 +5,16 @@ and a migration, while a new field with a default needs neither.
 """
 
 import dataclasses
+import io
 import json
 import types
 import typing
+from collections import ChainMap
+from collections.abc import Collection
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,22 +26,35 @@ _MANIFEST = "manifest"
 _type_hints = cache(typing.get_type_hints)
 
 
-def write_record(record: Any, file: Path | IO[bytes]) -> None:
-    arrays: dict[str, Any] = {}
-    manifest = json.dumps(_encode(record, "", arrays))
-    arrays[_MANIFEST] = np.frombuffer(manifest.encode(), np.uint8)
-    if not isinstance(file, Path):
-        np.savez(file, allow_pickle=False, **arrays)
-        return
+def write_record(record: Any, file: Path) -> None:
     # A job that is stopped must not leave half a file under the real name.
     partial = file.with_suffix(".partial.npz")
-    np.savez(partial, allow_pickle=False, **arrays)
+    np.savez(partial, allow_pickle=False, **_arrays_of(record))
     partial.replace(file)
 
 
-def read_record(record_type: type[Record], file: Path | IO[bytes]) -> Record:
-    with np.load(file, allow_pickle=False) as arrays:
+def record_parts(record: Any, apart: Collection[str] = ()) -> list[bytes]:
+    """One archive; and a second for the arrays at any depth in the fields `apart`, if there are some."""
+    arrays = _arrays_of(record)
+    second = {name: arrays.pop(name) for name in list(arrays) if set(name.split(".")).intersection(apart)}
+    parts = []
+    for part in filter(None, (arrays, second)):
+        np.savez(buffer := io.BytesIO(), allow_pickle=False, **part)
+        parts.append(buffer.getvalue())
+    return parts
+
+
+def read_record(record_type: type[Record], *parts: Path | bytes) -> Record:
+    with ExitStack() as stack:
+        files = (io.BytesIO(part) if isinstance(part, bytes) else part for part in parts)
+        arrays = ChainMap(*(stack.enter_context(np.load(file, allow_pickle=False)) for file in files))
         return _decode(record_type, json.loads(arrays[_MANIFEST].tobytes()), arrays)
+
+
+def _arrays_of(record: Any) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    manifest = json.dumps(_encode(record, "", arrays))
+    return {**arrays, _MANIFEST: np.frombuffer(manifest.encode(), np.uint8)}
 
 
 def _encode(value: Any, path: str, arrays: dict[str, Array]) -> Any:

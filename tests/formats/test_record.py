@@ -1,4 +1,3 @@
-import io
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.formats.record import read_record, write_record
+from aiida_molsiesta.formats.record import read_record, record_parts
 
 
 @dataclass(frozen=True)
@@ -24,9 +23,8 @@ class Whole:
 
 
 def as_bytes(record):
-    file = io.BytesIO()
-    write_record(record, file)
-    return file.getvalue()
+    (content,) = record_parts(record)
+    return content
 
 
 parts = st.builds(Part, st.text(), arrays(st.sampled_from(["f4", "f8", "i8"]), array_shapes(min_side=0)))
@@ -35,7 +33,7 @@ parts = st.builds(Part, st.text(), arrays(st.sampled_from(["f4", "f8", "i8"]), a
 @given(st.lists(parts, max_size=3), st.floats(allow_nan=False), st.integers(), st.none() | parts)
 def test_a_record_comes_back_whole_and_gives_the_same_bytes(some, real, whole, spare):
     content = as_bytes(Whole(tuple(some), (real, whole), spare))
-    read = read_record(Whole, io.BytesIO(content))
+    read = read_record(Whole, content)
     assert read.window == (real, whole)
     assert (read.spare is None) == (spare is None)
     for before, after in zip(some, read.parts, strict=True):
@@ -50,4 +48,12 @@ def test_a_field_that_was_added_later_takes_its_default():
         parts: tuple
         window: tuple
 
-    assert read_record(Whole, io.BytesIO(as_bytes(Earlier((), (0.5, 1))))) == Whole((), (0.5, 1), None)
+    assert read_record(Whole, as_bytes(Earlier((), (0.5, 1)))) == Whole((), (0.5, 1), None)
+
+
+def test_fields_that_are_kept_apart_give_equal_bytes_whatever_the_rest_is():
+    common = (Part("a", np.arange(5.0)),)
+    one, other = (record_parts(Whole(common, (0.5, n), Part("b", np.ones(n))), ["parts"]) for n in (1, 2))
+    assert one[0] != other[0] and one[1] == other[1]
+    read = read_record(Whole, *other)
+    assert (read.parts[0].values.tolist(), read.spare.values.tolist()) == ([0, 1, 2, 3, 4], [1, 1])

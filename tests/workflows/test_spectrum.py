@@ -12,6 +12,7 @@ from ase.io.cube import read_cube_data
 from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.inputs.local_code import local_code
+from aiida_molsiesta.processes.cleanup import jobs_of
 from aiida_molsiesta.processes.launch import run_in_foreground
 from aiida_molsiesta.report.sampling import sampling_plot
 from aiida_molsiesta.report.states import write_state_cubes
@@ -116,3 +117,19 @@ def test_a_zero_gap_ends_the_workchain_with_its_name(aiida_profile):
     eigenvalues[4] = eigenvalues[3]
     run = run_in_foreground(builder_for(WINDOW, replace(state, eigenvalues=eigenvalues)))
     assert run.exit_status == 310 and "gap is 0.000 eV" in run.exit_message
+
+
+def test_one_job_widens_the_automatic_window_and_its_arrays_are_stored_once(aiida_profile):
+    run = run_in_foreground(builder_for({}, state_of("N2")))
+    (job,) = jobs_of(run)
+    asked, found = job.inputs.frequencies.get_dict(), run.outputs.transitions.get_dict()
+    assert found["converged"] and found["window_ry"][1] > asked["window_ry"][1]
+    exact = 2 * dense("N2")[0]
+    assert energies_ry(run) == pytest.approx(exact[exact < found["window_ry"][1]], abs=2e-5)
+    first, last = (node.base.repository for node in (job.outputs.response, run.outputs.response))
+    assert first.get_object("shared.npz").key == last.get_object("shared.npz").key
+
+    # By itself, a job keeps to the frequencies that it is given.
+    alone = job.get_builder_restart()
+    del alone["spectrum_parameters"]
+    assert run_in_foreground(alone).outputs.response.get_dict()["frequencies_ry"] == asked["frequencies_ry"]
