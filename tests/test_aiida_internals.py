@@ -1,11 +1,17 @@
-"""If one of these fails after an upgrade, AiiDA has changed what `internals.py` and `lean.py` rely on."""
+"""If one of these fails after an upgrade, AiiDA has changed a private name that we rely on."""
 
+import re
+
+import numpy as np
 import pytest
 from aiida import engine, orm
+from aiida.orm.nodes.caching import NodeCaching
 from aiida.plugins import CalculationFactory
 
 from aiida_molsiesta import load_molecule
 from aiida_molsiesta.calculations.versioned import NUMERICS_ATTRIBUTE, versioned_calcfunction
+from aiida_molsiesta.core.spectrum.sampling import Frequencies
+from aiida_molsiesta.data.spectrum import FrequenciesData
 from aiida_molsiesta.processes.internals import builder_inputs, same_content, without_caller
 from aiida_molsiesta.processes.launch import run_in_foreground
 from aiida_molsiesta.processes.lean import LeanProcess
@@ -44,6 +50,7 @@ def graph_of(process):
     links = process.base.links
     return {
         "is_hashed": process.base.caching.get_hash() == process.base.caching.compute_hash(),
+        "reports": [re.sub(r"\d+", "N", log.message) for log in orm.Log.collection.get_logs_for(process)],
         "incoming": sorted((link.link_type.name, link.link_label) for link in links.get_incoming()),
         "outgoing": sorted((link.link_type.name, link.link_label) for link in links.get_outgoing()),
         "called": [graph_of(child) for child in sorted(process.called, key=lambda child: child.pk)],
@@ -61,7 +68,7 @@ def test_our_processes_store_the_graph_that_aiidas_own_methods_do(monkeypatch):
     # The first run makes the species.
     graph()
     ours = graph()
-    for hook in ("on_create", "get_parent_calc", "_setup_inputs", "update_outputs"):
+    for hook in ("on_create", "report", "get_parent_calc", "_setup_inputs", "update_outputs"):
         assert hook in vars(engine.Process), f"AiiDA's Process has lost {hook}"
         monkeypatch.delattr(LeanProcess, hook)
     assert graph() == ours
@@ -96,3 +103,10 @@ def test_a_workchain_cannot_return_a_node_without_provenance():
 
     with pytest.raises(ValueError, match="unstored"):
         ForegroundRunner().run(Invents)
+
+
+def test_the_remembered_hash_of_our_nodes_is_aiidas():
+    nodes = [FrequenciesData._wrap(Frequencies((0, top), np.array([top]), 0.1)).store() for top in (1, 1, 2)]
+    remembered = [orm.load_node(node.pk).base.caching.compute_hash() for node in nodes]
+    assert remembered == [NodeCaching(node).compute_hash() for node in nodes]
+    assert remembered[0] == remembered[1] != remembered[2]

@@ -1,4 +1,4 @@
-"""With `lean.py`, all that we use beyond AiiDA's public names. tests/test_aiida_internals.py checks it."""
+"""What we call of AiiDA beyond its public names. tests/test_aiida_internals.py checks each."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

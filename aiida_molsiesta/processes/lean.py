@@ -3,10 +3,12 @@
 It overrides hooks of AiiDA's `Process`, some of them private. tests/test_aiida_internals.py checks them.
 """
 
+import sys
 from typing import Any
 
 from aiida import orm
 from aiida.common.links import LinkType, validate_link_label
+from aiida.common.log import LOG_LEVEL_REPORT
 from aiida.engine import Process
 
 from aiida_molsiesta.processes.sqlite import wait_for_other_writers
@@ -27,6 +29,13 @@ class LeanProcess(Process):
         super().on_create()
         if self.node.is_stored and not self.node.base.caching.is_created_from_cache:
             self._linked_labels = frozenset()
+
+    def report(self, msg: str, *args: Any, **kwargs: Any) -> None:
+        """AiiDA's own reads the source of the whole stack, to name the caller."""
+        step = sys._getframe(1).f_code.co_name
+        self.logger.log(
+            LOG_LEVEL_REPORT, f"[{self.node.pk}|{type(self).__name__}|{step}]: {msg}", *args, **kwargs
+        )
 
     def get_parent_calc(self) -> orm.ProcessNode | None:
         caller: Any = Process.current()
