@@ -47,24 +47,23 @@ def molsiesta(python, home, *arguments, **variables):
 
 
 def run(folder, pythons):
-    water, found = ("run", EXAMPLES / "water.xyz", "--protocol", "fast"), []
-    for name, python in pythons.items():
-        kernels = {"NUMBA_CACHE_DIR": str(folder / f"{name}-kernels")}
-        # The first two differ only in the compiling. The others find their profile and species.
-        homes = (folder / f"{name}-first", *[folder / name] * 3)
-        first, second, *later = (molsiesta(python, home, *water, **kernels)[1:] for home in homes)
-        (wall, cpu), compiling = min(later), first[0] - second[0]
-        print(
-            f"{name}: water takes {wall:.1f} s ({cpu:.1f} s of CPU), and {second[0]:.1f} s in a new profile."
-        )
-        print(f"{name}: compiling adds {compiling:.1f} s ({first[1] - second[1]:.1f} s of CPU).", flush=True)
-        found.append((wall, compiling))
-    if len(found) == 2:
-        print(
-            "Ratios: {:.2f} for water, {:.2f} for compiling.".format(
-                *(a / b for a, b in zip(*found, strict=True))
+    for protocol in ("fast", "balanced"):
+        water, found = ("run", EXAMPLES / "water.xyz", "--protocol", protocol), []
+        for name, python in pythons.items():
+            home, kernels = folder / f"{name}-{protocol}", folder / f"{name}-{protocol}-kernels"
+            # The first two differ only in the compiling. The others find their profile and species.
+            homes = (home.with_suffix(".first"), *[home] * 4)
+            first, second, *later = (
+                molsiesta(python, home, *water, NUMBA_CACHE_DIR=str(kernels))[1:] for home in homes
             )
-        )
+            (wall, cpu), compiling = min(later), first[0] - second[0]
+            print(f"{name}, {protocol}: water takes {wall:.1f} s ({cpu:.1f} s of CPU).")
+            print(f"  In a new profile it takes {second[0]:.1f} s.")
+            print(f"  Compiling adds {compiling:.1f} s ({first[1] - second[1]:.1f} s of CPU).", flush=True)
+            found.append((wall, compiling))
+        if len(found) == 2:
+            water_ratio, compiling_ratio = (ours / other for ours, other in zip(*found, strict=True))
+            print(f"Ratios: {water_ratio:.2f} for water, {compiling_ratio:.2f} for compiling.")
     indigo(folder)
 
 

@@ -70,3 +70,13 @@ def test_a_job_and_its_fork_end_together(server, tmp_path):
         job.kill()
         fork.wait(30)
     assert not (tmp_path / files.OUTPUT).exists()
+
+
+def test_only_the_first_start_compiles_and_it_says_so(tmp_path):
+    script = "from aiida_molsiesta.engine.kernels import load_kernels; load_kernels(['float32'])"
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run([sys.executable, "-c", script], env=variables, capture_output=True, check=True).stderr
+        for _ in range(2)
+    )
+    assert first.count(b"Compiling the numerical kernels") == 1 and not second

@@ -21,8 +21,8 @@ def prepare(options: JobOptions) -> None:
     if options.out is not None:
         options.out.mkdir(parents=True, exist_ok=True)
     if not options.submit and options.code is None:
-        start = click.get_current_context().with_resource(warm_engine({}))
-        start()
+        engine = warm_engine({}, is_rough=options.protocol == "fast" and not options.relax)
+        click.get_current_context().with_resource(engine)()
 
 
 def load(molecule: str, options: JobOptions) -> "LoadedMolecule":

@@ -2,9 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -28,6 +28,16 @@ def thread_count() -> int:
     if requested.isdigit() and int(requested) > 0:
         return int(requested)
     return core_count()
+
+
+@contextmanager
+def on_this_thread() -> Iterator[None]:
+    """Nothing inside uses the pool."""
+    before, _this_thread.is_worker = getattr(_this_thread, "is_worker", False), True
+    try:
+        yield
+    finally:
+        _this_thread.is_worker = before
 
 
 def core_count() -> int:

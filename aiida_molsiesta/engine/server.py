@@ -1,4 +1,7 @@
-"""The process behind `warm_engine`. Its argument is the listening socket, and it ends when stdin does."""
+"""The process behind `warm_engine`. It ends when stdin does.
+
+Its arguments are the listening socket, and the precisions to load the kernels for.
+"""
 
 import gc
 import importlib
@@ -6,22 +9,21 @@ import os
 import select
 import signal
 import socket
-import subprocess
 import sys
 import threading
 from contextlib import suppress
-from typing import IO, Any, NoReturn
+from typing import IO, NoReturn
 
 from aiida_molsiesta.core.collector import collect_seldom
 from aiida_molsiesta.core.numerics import numerics_version
 from aiida_molsiesta.engine.warm import job_of
 
 
-def main(listener: socket.socket) -> None:
+def main(listener: socket.socket, precisions: list[str]) -> None:
     collect_seldom()
     # Once for all forks, and of the code that is loaded now.
     numerics_version()
-    _load_numerics()
+    _load_numerics(precisions)
     # Else each fork's first collection would copy every page that holds an object.
     gc.freeze()
     # Each fork has a pipe, on which it names the modules that its job had to import.
@@ -48,34 +50,10 @@ def _import_for_later_jobs(modules: list[str]) -> None:
     gc.freeze()
 
 
-def _load_numerics() -> None:
-    from numba.core import event
+def _load_numerics(precisions: list[str]) -> None:
+    from aiida_molsiesta.engine.kernels import load_kernels
 
-    from aiida_molsiesta.core.threads import core_count
-    from aiida_molsiesta.engine import kernels
-
-    helpers: list[subprocess.Popen[bytes]] = []
-
-    class FirstCompilation(event.Listener):
-        has_begun = False
-
-        def on_start(self, _event: Any) -> None:
-            if self.has_begun:
-                return
-            self.has_begun = True
-            print("Compiling the numerical kernels, which is done once after an install.", file=sys.stderr)
-            if core_count() > 1:
-                helpers.append(subprocess.Popen([sys.executable, "-P", "-m", kernels.__name__]))
-
-        def on_end(self, _event: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", FirstCompilation()):
-        kernels.load_early_kernels()
-        for helper in helpers:
-            helper.wait()
-    kernels.load_late_kernels()
-    numerics_version()
+    load_kernels(precisions)
     for module in ("tasks", "ground_state", "response"):
         importlib.import_module(f"aiida_molsiesta.engine.{module}")
 
@@ -99,4 +77,4 @@ def _run_job(connection: socket.socket, imports: IO[str]) -> NoReturn:
 
 
 if __name__ == "__main__":
-    main(socket.socket(fileno=int(sys.argv[1])))
+    main(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])

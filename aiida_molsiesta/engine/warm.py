@@ -21,10 +21,11 @@ _FIXED_PREFIXES = (
 
 
 @contextmanager
-def warm_engine(variables: Mapping[str, str]) -> Iterator[Callable[[], None]]:
+def warm_engine(variables: Mapping[str, str], is_rough: bool = False) -> Iterator[Callable[[], None]]:
     """For the jobs that are started inside, and that have these variables on top of this process's.
 
-    It gives a function that starts the engine. Jobs that come before that call wait for it.
+    It gives a function that starts the engine. Jobs that come before that call wait for it. `is_rough` says
+    that they will hardly need double precision, which is then compiled only on demand.
     """
     import subprocess
     import tempfile
@@ -34,10 +35,11 @@ def warm_engine(variables: Mapping[str, str]) -> Iterator[Callable[[], None]]:
         address = f"{stack.enter_context(tempfile.TemporaryDirectory(prefix='molsiesta-'))}/engine"
         listener = stack.enter_context(socket.socket(socket.AF_UNIX))
         environment = {**os.environ, **variables}
+        arguments = [str(listener.fileno()), "float32", *([] if is_rough else ["float64"])]
 
         def start() -> None:
             server = subprocess.Popen(
-                [sys.executable, "-P", "-m", "aiida_molsiesta.engine.server", str(listener.fileno())],
+                [sys.executable, "-P", "-m", "aiida_molsiesta.engine.server", *arguments],
                 env=environment,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,

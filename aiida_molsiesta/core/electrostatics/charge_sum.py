@@ -5,10 +5,10 @@ g_R = (g_R - g_S) + g_S, the first part ends at S, and the second is smooth enou
 points along each axis, where it is split again. So a far charge meets only the last mesh's few points.
 """
 
-import numba
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.compiled import inlined, strict_kernel
 from aiida_molsiesta.core.mesh import Mesh
 
 _FEWEST_POINTS = 8
@@ -39,7 +39,7 @@ def _on_level(shape: Array, lengths: Array, positions: Array, values: Array, rad
     return potential
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy", inline="always")
+@inlined
 def _soft(square: float, inverse_radius: float) -> float:
     """Within the radius, the Taylor series of 1/r in r² about it."""
     t = 1 - square * inverse_radius * inverse_radius
@@ -47,7 +47,7 @@ def _soft(square: float, inverse_radius: float) -> float:
     return inside if t > 0 else 1 / np.sqrt(square)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@strict_kernel
 def _add_differences(
     potential: Array, steps: Array, positions: Array, values: Array, radius: float, split: float
 ) -> None:

@@ -6,11 +6,11 @@ is Jacobi's, with Chebyshev's weights for the waves that the next level cannot h
 float32 on a float64 residual, so it costs half and loses no digit.
 """
 
-import numba
 import numpy as np
 from scipy import sparse
 
 from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.compiled import kernel
 from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
 from aiida_molsiesta.core.electrostatics.stencil import Stencil, sine_angles
 from aiida_molsiesta.core.electrostatics.transfer import AxisMap, interpolation_matrix
@@ -40,7 +40,10 @@ class MultigridSolver:
     def solve(self, density: Array, faces: Faces, guess: Array | None = None) -> Array:
         potential, source = np.zeros(density.shape), self._source
         set_faces(potential, faces)
-        self._stencil.source(np.asarray(density, np.float64), potential, source[_INTERIOR])
+        # Through a contiguous array, for which the stencil's kernels are compiled already.
+        interior = np.empty_like(source[_INTERIOR])
+        self._stencil.source(np.asarray(density, np.float64), potential, interior)
+        source[_INTERIOR] = interior
         self.residuals = []
         if scale := float(np.linalg.norm(source)):
             # The faces are in the source now. A source of norm 1 keeps the residuals within float32's range.
@@ -164,7 +167,7 @@ def _prolongation(fine: int, coarse: int) -> sparse.csr_array:
     return interpolation_matrix(1 + np.linspace(0, coarse, fine + 1), coarse + 3) @ mirror
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _relax(u: Array, f: Array, w: Array, keep: float, damping: float, out: Array) -> None:
     """out = keep u + damping (f - A u), inside."""
     nx, ny, nz = u.shape

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.compiled import strict_kernel
 from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.threads import parallel_slices
 
@@ -86,7 +86,7 @@ class Stencil:
         _subtract_faces(potential, self.weights, out)
 
 
-@numba.njit(cache=True, nogil=True)
+@strict_kernel
 def _weigh(f: Array, centre: float, side: float, out: Array) -> None:
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
@@ -96,7 +96,7 @@ def _weigh(f: Array, centre: float, side: float, out: Array) -> None:
                 out[i, j, k] = centre * f[i + 1, j + 1, k + 1] + side * around
 
 
-@numba.njit(cache=True, nogil=True)
+@strict_kernel
 def _subtract_faces(v: Array, w: Array, out: Array) -> None:
     nx, ny, nz = out.shape
     for i in range(1, nx + 1):

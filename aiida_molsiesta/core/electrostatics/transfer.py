@@ -2,11 +2,11 @@
 
 import math
 
-import numba
 import numpy as np
 from scipy import sparse
 
 from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.compiled import strict_kernel
 
 
 def lagrange_weights(coordinates: Array, count: int, periodic: bool = False) -> tuple[Array, Array]:
@@ -62,7 +62,7 @@ class AxisMap:
         (_multiply_rows if self._axis == 2 else _multiply_slabs)(*self._matrix, source, target, add)
 
 
-@numba.njit(cache=True, nogil=True)
+@strict_kernel
 def _multiply_rows(
     starts: Array, columns: Array, weights: Array, values: Array, out: Array, add: bool
 ) -> None:
@@ -74,7 +74,7 @@ def _multiply_rows(
             out[row, i, 0] = total
 
 
-@numba.njit(cache=True, nogil=True)
+@strict_kernel
 def _multiply_slabs(
     starts: Array, columns: Array, weights: Array, values: Array, out: Array, add: bool
 ) -> None:

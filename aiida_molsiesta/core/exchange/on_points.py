@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array, IntArray
+from aiida_molsiesta.core.compiled import kernel
 from aiida_molsiesta.core.groundstate.harmonics import term_tables
 from aiida_molsiesta.core.groundstate.spheres import spline_pieces
 from aiida_molsiesta.core.species import Shell
@@ -41,7 +41,7 @@ class AtomFunctions:
         return gradient
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _evaluate(
     offsets: Array,
     part: int,

@@ -1,12 +1,12 @@
 """Spherical Bessel functions on an even grid of wavenumbers, where recurrences replace the sines."""
 
-import numba
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.compiled import kernel
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def spherical_bessels(largest_l: int, step: float, count: int, radii: Array) -> Array:
     """j_l(n × step × r), as (l, n, r)."""
     values = np.empty((max(largest_l, 1) + 1, count, len(radii)))

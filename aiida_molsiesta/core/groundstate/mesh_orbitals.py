@@ -3,15 +3,23 @@
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.groundstate import tile_kernels
 from aiida_molsiesta.core.groundstate.harmonics import term_tables
 from aiida_molsiesta.core.groundstate.spheres import spline_pieces
 from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.groundstate.tile_kernels import TILE_SHAPE, Layout
+from aiida_molsiesta.core.groundstate.tile_kernels import (
+    DENSITIES,
+    GRADIENTS,
+    MATRICES,
+    TILE_SHAPE,
+    Layout,
+    add_combinations,
+    sweep,
+)
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.threads import parallel_map, thread_count
 
 _RUNS_PER_THREAD = 8
+_NO_SUMS = np.zeros((0, 3))
 
 
 class MeshOrbitals:
@@ -62,7 +70,7 @@ class MeshOrbitals:
         layout = self._layout_like(matrices)
         fields = np.zeros((len(matrices), *self.mesh.shape), matrices.dtype)
         parallel_map(
-            lambda tiles: tile_kernels.add_densities(layout, tiles, states, matrices, fields),
+            lambda tiles: sweep(DENSITIES, layout, tiles, states, matrices, fields, _NO_SUMS),
             self._shares,
         )
         return fields
@@ -73,7 +81,7 @@ class MeshOrbitals:
 
         def integrate(tiles: IntArray) -> Array:
             sums = np.zeros((len(potentials), rows, columns or rows), potentials.dtype)
-            tile_kernels.add_matrices(layout, tiles, states, potentials, sums)
+            sweep(MATRICES, layout, tiles, states, sums, potentials, _NO_SUMS)
             return sums
 
         total, *others = parallel_map(integrate, self._shares)
@@ -86,15 +94,17 @@ class MeshOrbitals:
         """The orbitals that have these rows as their coefficients."""
         fields = np.zeros((len(coefficients), *self.mesh.shape))
         vectors = np.ascontiguousarray(coefficients, dtype=float)
-        tile_kernels.add_combinations(self._layout, np.concatenate(self._shares), vectors, fields)
+        add_combinations(self._layout, np.concatenate(self._shares), vectors, fields)
         return fields
 
     def gradient(self, density_matrix: Array, potential: Array) -> Array:
         """The derivative of ∫ potential × density by each atom's position, for one fixed density matrix."""
+        layout, states = self._layout_like(potential), self._no_states(potential)
+        matrices = np.ascontiguousarray(density_matrix[None], potential.dtype)
 
         def integrate(tiles: IntArray) -> Array:
             sums = np.zeros((self._system.orbital_count, 3))
-            tile_kernels.add_orbital_gradients(self._layout, tiles, density_matrix, potential, sums)
+            sweep(GRADIENTS, layout, tiles, states, matrices, potential[None], sums)
             return sums
 
         by_orbital = np.sum(parallel_map(integrate, self._shares), axis=0)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-import numba
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.compiled import kernel
 from aiida_molsiesta.core.groundstate.system import System
 from aiida_molsiesta.core.mesh import Mesh
 from aiida_molsiesta.core.species import RadialTable, Species
@@ -57,7 +57,7 @@ class Spheres:
         return local @ self._mesh.axes * self._mesh.volume_element
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _visit_sphere(
     field: Array, steps: Array, centre: Array, pieces: Array, cutoff: float, add: bool
 ) -> tuple[float, float, float]:

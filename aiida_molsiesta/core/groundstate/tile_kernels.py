@@ -6,16 +6,15 @@ Fields have the shape (batch, nx, ny, nz), and a batch shares the cost of the bl
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array, IntArray
+from aiida_molsiesta.core.compiled import inlined, kernel
 
 TILE_SHAPE = (4, 8, 8)
 _NX, _NY, _NZ = TILE_SHAPE
 _POINTS = _NX * _NY * _NZ
-
-_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+DENSITIES, MATRICES, GRADIENTS = range(3)
 
 
 class Layout(NamedTuple):
@@ -40,7 +39,7 @@ class Layout(NamedTuple):
     largest_block: int
 
 
-@_kernel
+@inlined
 def _tile_block(layout: Layout, tile: int, part: int, block: Array, orbitals: IntArray) -> int:
     """Fills `block` with the orbitals (part 0) or their x, y or z derivatives (1 to 3), and counts them."""
     real, points = block.dtype.type, np.empty((3, _POINTS))
@@ -117,7 +116,7 @@ def _tile_block(layout: Layout, tile: int, part: int, block: Array, orbitals: In
     return count
 
 
-@_kernel
+@inlined
 def _copy_tile(field: Array, corner: IntArray, values: Array, into_field: bool) -> None:
     """Between a field and a tile's values. A tile may overhang the mesh, where the field counts as zero."""
     if not into_field:
@@ -134,7 +133,7 @@ def _copy_tile(field: Array, corner: IntArray, values: Array, into_field: bool) 
                     part[k] = line[k]
 
 
-@_kernel
+@inlined
 def _contract(
     matrix: Array, rows: IntArray, columns: IntArray, block: Array, room: Array, out: Array
 ) -> None:
@@ -147,88 +146,116 @@ def _contract(
     np.dot(local.T, block, out[: len(columns)])
 
 
-@_kernel
-def _partners(
-    states: Array, orbitals: IntArray, block: Array, room: Array, out: Array
-) -> tuple[Array, IntArray]:
-    """The functions ψ on the tile and their numbers: the columns of `states`, or without any the basis."""
-    if states.shape[1] == 0:
-        return block, orbitals
-    columns = np.arange(states.shape[1])
-    _contract(states, orbitals, columns, block, room, out)
-    return out[: len(columns)], columns
+@inlined
+def _column_sums(one: Array, other: Array, out: Array) -> None:
+    """out = Σ_b one_b other_b."""
+    for p in range(_POINTS):
+        out[p] = 0
+    for b in range(len(one)):
+        for p in range(_POINTS):
+            out[p] += one[b, p] * other[b, p]
 
 
-@_kernel
-def add_densities(layout: Layout, tiles: IntArray, states: Array, matrices: Array, fields: Array) -> None:
-    """Σ_μi D_μi φ_μ ψ_i."""
+@inlined
+def _add_row_sums(values: Array, one: Array, other: Array, rows: IntArray, sums: Array) -> None:
+    """sums[rows[a]] += Σ_points values one_a other_a."""
+    for a in range(len(rows)):
+        total = 0.0
+        for p in range(_POINTS):
+            total += values[p] * one[a, p] * other[a, p]
+        sums[rows[a]] += total
+
+
+@inlined
+def _add_elements(
+    block: Array,
+    values: Array,
+    partners: Array,
+    rows: IntArray,
+    columns: IntArray,
+    room: Array,
+    product: Array,
+    matrix: Array,
+) -> None:
+    """matrix[rows[a], columns[b]] += Σ_points block_a values partners_b."""
+    for b in range(len(columns)):
+        for p in range(_POINTS):
+            product[b, p] = values[p] * partners[b, p]
+    local = room[: len(rows) * len(columns)].reshape(len(rows), len(columns))
+    np.dot(block, product.T, local)
+    for a in range(len(rows)):
+        row = matrix[rows[a]]
+        for b in range(len(columns)):
+            row[np.uint64(columns[b])] += local[a, b]
+
+
+@inlined
+def _sweep(
+    task: int, layout: Layout, tiles: IntArray, states: Array, matrices: Array, fields: Array, sums: Array
+) -> None:
+    """One kernel does all three tasks, since `_tile_block` takes seconds to compile for each that calls it.
+
+    The ψ are the columns of `states`, or without any the basis itself.
+
+    DENSITIES   fields = Σ_μi matrices_μi φ_μ ψ_i
+    MATRICES    matrices_μi += Σ_points φ_μ fields ψ_i
+    GRADIENTS   sums_μ += Σ_points fields ∇φ_μ Σ_ν matrices_μν φ_ν, for a batch of one
+    """
     size = max(layout.largest_block, states.shape[1])
-    work, orbitals = np.empty((3, size, _POINTS), fields.dtype), np.empty(size, np.int64)
+    work, numbers = np.empty((3, size, _POINTS), fields.dtype), np.empty((2, size), np.int64)
     room, values = np.empty(size * size, fields.dtype), np.empty(_POINTS, fields.dtype)
+    for b in range(size):
+        numbers[1, b] = b
     for tile in tiles:
-        count = _tile_block(layout, tile, np.int64(0), work[0], orbitals)
-        block, rows, product = work[0][:count], orbitals[:count], work[1]
-        partners, columns = _partners(states, rows, block, room, work[2])
-        for item in range(len(fields)):
-            _contract(matrices[item], rows, columns, block, room, product)
-            for p in range(_POINTS):
-                values[p] = 0
-            for b in range(len(columns)):
-                for p in range(_POINTS):
-                    values[p] += product[b, p] * partners[b, p]
-            _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(True))
+        corner = layout.tile_corners[tile]
+        for part in range(4 if task == GRADIENTS else 1):
+            count = _tile_block(layout, tile, part, work[0], numbers[0])
+            block, rows = work[0][:count], numbers[0][:count]
+            if part:
+                _add_row_sums(values, work[1], block, rows, sums[:, part - 1])
+                continue
+            partners, columns = block, rows
+            if states.shape[1]:
+                partners, columns = work[2][: states.shape[1]], numbers[1][: states.shape[1]]
+                _contract(states, rows, columns, block, room, partners)
+            product = work[1][: len(columns)]
+            for item in range(len(fields)):
+                if task != MATRICES:
+                    _contract(matrices[item], rows, columns, block, room, product)
+                if task == DENSITIES:
+                    _column_sums(product, partners, values)
+                _copy_tile(fields[item], corner, values, task == DENSITIES)
+                if task == MATRICES:
+                    _add_elements(block, values, partners, rows, columns, room, product, matrices[item])
 
 
-@_kernel
-def add_matrices(layout: Layout, tiles: IntArray, states: Array, fields: Array, matrices: Array) -> None:
-    """Σ_points φ_μ V ψ_i."""
-    size = max(layout.largest_block, states.shape[1])
-    work, orbitals = np.empty((3, size, _POINTS), fields.dtype), np.empty(size, np.int64)
-    room, values = np.empty(size * size, fields.dtype), np.empty(_POINTS, fields.dtype)
-    for tile in tiles:
-        count = _tile_block(layout, tile, np.int64(0), work[0], orbitals)
-        block, rows = work[0][:count], orbitals[:count]
-        partners, columns = _partners(states, rows, block, room, work[2])
-        product, local = work[1][: len(columns)], room[: count * len(columns)].reshape(count, len(columns))
-        for item in range(len(fields)):
-            _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(False))
-            for b in range(len(columns)):
-                for p in range(_POINTS):
-                    product[b, p] = values[p] * partners[b, p]
-            np.dot(block, product.T, local)
-            for a in range(count):
-                row = matrices[item, rows[a]]
-                for b in range(len(columns)):
-                    row[np.uint64(columns[b])] += local[a, b]
+# Two names give two cache files, so that two processes can compile them at once.
+@kernel
+def _sweep_single(
+    task: int, layout: Layout, tiles: IntArray, states: Array, matrices: Array, fields: Array, sums: Array
+) -> None:
+    _sweep(task, layout, tiles, states, matrices, fields, sums)
 
 
-@_kernel
-def add_orbital_gradients(layout: Layout, tiles: IntArray, matrix: Array, field: Array, sums: Array) -> None:
-    """Σ_points V ∇φ_μ Σ_ν D_μν φ_ν, for each μ."""
-    size = layout.largest_block
-    block, product = np.empty((size, _POINTS)), np.empty((size, _POINTS))
-    room, values = np.empty(size * size), np.empty(_POINTS)
-    orbitals = np.empty(size, np.int64)
-    for tile in tiles:
-        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
-        _contract(matrix, orbitals[:count], orbitals[:count], block[:count], room, product)
-        _copy_tile(field, layout.tile_corners[tile], values, np.bool_(False))
-        for axis in range(3):
-            _tile_block(layout, tile, axis + 1, block, orbitals)
-            for a in range(count):
-                total = 0.0
-                for p in range(_POINTS):
-                    total += values[p] * product[a, p] * block[a, p]
-                sums[orbitals[a], axis] += total
+@kernel
+def _sweep_double(
+    task: int, layout: Layout, tiles: IntArray, states: Array, matrices: Array, fields: Array, sums: Array
+) -> None:
+    _sweep(task, layout, tiles, states, matrices, fields, sums)
 
 
-@_kernel
+def sweep(task: int, layout: Layout, *arrays: Array) -> None:
+    """`_sweep`, in the layout's precision."""
+    (_sweep_single if layout.pieces.dtype == np.float32 else _sweep_double)(task, layout, *arrays)
+
+
+@kernel
 def add_combinations(layout: Layout, tiles: IntArray, vectors: Array, fields: Array) -> None:
     """Σ_μ c_μ φ_μ."""
     block, values = np.empty((layout.largest_block, _POINTS)), np.empty(_POINTS)
     orbitals = np.empty(layout.largest_block, np.int64)
     for tile in tiles:
-        count = _tile_block(layout, tile, np.int64(0), block, orbitals)
+        count = _tile_block(layout, tile, 0, block, orbitals)
         for item in range(len(fields)):
             np.dot(vectors[item][orbitals[:count]], block[:count], values)
-            _copy_tile(fields[item], layout.tile_corners[tile], values, np.bool_(True))
+            _copy_tile(fields[item], layout.tile_corners[tile], values, True)

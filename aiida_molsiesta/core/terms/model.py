@@ -78,6 +78,7 @@ class Model:
         electrons, parts = evaluation.electrons, evaluation.parts
         gradients = [term.gradient(electrons, part) for term, part in zip(self.terms, parts, strict=True)]
         if (potential := _total_potential(parts)) is not None:
+            potential = potential.astype(self.space.precision, copy=False)
             gradients.append(self.space.orbitals.gradient(electrons.matrix, potential))
         return np.sum(gradients, axis=0)
 
