@@ -25,6 +25,7 @@ BASE_CLASSES = (
     "FrameSourcesWorkChain",
     "RecordData",
     "RestartWorkChain",
+    "_VersionedFunction",
 )
 
 
