@@ -46,7 +46,7 @@ def test_force_turns_a_refusal_into_a_note(cube):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--equal", "2-x"], "not a list of atoms"),
+        (["--equal", "2-x"], "should look like 1,4,7-9"),
         (["--equal", "2,7"], "names atom 7"),
         (["--sum", "2,3"], "equals sign"),
         (["--r-min", "-1"], "r_min_ang"),

@@ -1,18 +1,17 @@
 """`molsiesta charges`: ESP charges for a density that another program computed."""
 
 import math
-import re
 from pathlib import Path
 from typing import Any
 
 import click
 
 from aiida_molsiesta.cli.help import Command
+from aiida_molsiesta.cli.job_options import parse_atoms
 from aiida_molsiesta.cli.output import json_option, print_json, print_table, say
 from aiida_molsiesta.core.errors import InputError
 
 _DENSITY_OPTIONS = ("valence", "density_unit", "force")
-_ATOM_RANGE = re.compile(r"\s*([0-9]{1,4})\s*(?:-\s*([0-9]{1,4})\s*)?")
 
 
 @click.command("charges", cls=Command, example="charges anti.cube gauche.cube --resp 2 -o ethanol.mol2")
@@ -118,8 +117,8 @@ def _parameters(options: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         radii_ang=_by_element(options["radius"], "--radius"),
         resp_stages=options["resp"],
         equivalent_atoms=options["equivalent"],
-        equal_groups=[_atoms(text) for text in options["equal"]],
-        group_sums=[{"atoms": _atoms(atoms), "charge": charge} for atoms, charge in sums],
+        equal_groups=[list(parse_atoms(text)) for text in options["equal"]],
+        group_sums=[{"atoms": list(parse_atoms(atoms)), "charge": charge} for atoms, charge in sums],
     )
     boundary = given(
         method=options["boundary"],
@@ -200,16 +199,6 @@ def _print_result(result: dict[str, Any]) -> None:
     print_table("Fit", ("", ""), [*summary, ("Node", result["uuid"])])
     if result["poorly_determined_atoms"]:
         say("The potential hardly fixes the marked charges. For steadier ones, try --resp 2.")
-
-
-def _atoms(text: str) -> list[int]:
-    atoms: set[int] = set()
-    for part in text.split(","):
-        match = _ATOM_RANGE.fullmatch(part)
-        if not match or not 0 < int(match[1]) <= int(match[2] or match[1]):
-            raise InputError(f"{text!r} is not a list of atoms, counted from 1, such as 2,3,7-9.")
-        atoms.update(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return sorted(atoms)
 
 
 def _assignment(text: str, option: str) -> tuple[str, float]:

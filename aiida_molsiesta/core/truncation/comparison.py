@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.ensemble.alignment import best_rotation
 
 Chain = tuple[int, ...]
 # A dihedral across a straighter angle is ill-defined.
@@ -28,11 +29,10 @@ def anchor_atoms(symbols: Sequence[str], positions: Array, bonded: Array, ends: 
 
 
 def displacements(positions: Array, reference: Array, anchors: Sequence[int]) -> Array:
-    """Each atom's, after the rigid motion that brings the anchors closest to the reference's (Kabsch)."""
+    """Each atom's, after the rigid motion that brings the anchors closest to the reference's."""
     moved, target = (points - points[list(anchors)].mean(axis=0) for points in (positions, reference))
-    left, _, right = np.linalg.svd(moved[list(anchors)].T @ target[list(anchors)])
-    left[:, -1] *= np.linalg.det(left @ right)
-    return np.linalg.norm(moved @ left @ right - target, axis=1)
+    rotation = best_rotation(moved[list(anchors)], target[list(anchors)])
+    return np.linalg.norm(moved @ rotation.T - target, axis=1)
 
 
 def internal_coordinates(positions: Array, bonded: Array) -> tuple[list[Chain], list[Chain], list[Chain]]:
