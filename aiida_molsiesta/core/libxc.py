@@ -5,6 +5,7 @@ cost each job more than a small molecule's whole SCF.
 """
 
 import ctypes
+import math
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,6 +24,9 @@ class ExchangeMixture(NamedTuple):
     everywhere: float
     long_range: float
     omega: float
+
+    def at(self, distance: float) -> float:
+        return (self.everywhere + self.long_range * math.erf(self.omega * distance)) / distance
 
 
 def exchange_mixture(name: str) -> ExchangeMixture:

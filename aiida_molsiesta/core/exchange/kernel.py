@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.exchange.products import FittedProducts
 
 _BATCH_BYTES = 2e7
 # Of a mixture of Gaussians, in all products of occupied orbitals together. The rest moves a line by 0.2 meV.
 _SMALLEST_WEIGHT = 1e-4
+# A valence hole and its electron attract no more than point charges this far apart.
+_CLOSEST = 1.8
 
 
 class ExchangeKernel:
@@ -25,6 +27,7 @@ class ExchangeKernel:
         mixtures = mixtures[:, weights > _SMALLEST_WEIGHT * weights[-1] / len(holes)]
         self._holes, self._blocks = holes @ mixtures, products.give_up_blocks(mixtures)
         self.diagonal = -self._attractions()
+        self.strongest_binding = products.mixture.at(_CLOSEST)
 
     def __call__(self, amplitudes: Array) -> tuple[Array, Array]:
         mixed = amplitudes.astype(self._empty.dtype) @ self._empty.T
@@ -33,6 +36,23 @@ class ExchangeKernel:
         direct = np.concatenate([self._direct(batch) for batch in batches])
         crossed = np.concatenate([self._crossed(batch) for batch in batches])
         return -direct @ self._empty, -crossed @ self._empty
+
+    def among(self, holes: IntArray, electrons: IntArray) -> Array:
+        empty, products = self._empty[:, : electrons.max() + 1], self._products
+        count = empty.shape[1]
+        half = np.empty((len(empty), count, self._holes.shape[2]), empty.dtype)
+        products.for_each_atom(
+            lambda atom: np.matmul(
+                empty[products.columns[atom]].T, self._blocks[atom], out=half[products.rows[atom]]
+            )
+        )
+        matrix = np.empty((len(holes), len(holes)), empty.dtype)
+        for electron, with_others in enumerate(np.tensordot(empty, half, (0, 0))):
+            rows = np.flatnonzero(electrons == electron)
+            matrix[rows] = (self._holes[holes[rows], holes.min() :] @ with_others.T)[
+                :, holes - holes.min(), electrons
+            ]
+        return -matrix
 
     def _direct(self, mixed: Array) -> Array:
         """Σ_jν (ij|μν) X_jν, from and to (vector, occupied, orbital)."""

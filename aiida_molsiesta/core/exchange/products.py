@@ -28,7 +28,7 @@ _POTENTIAL_BYTES = 4e8
 
 class FittedProducts:
     def __init__(self, system: System, mixture: ExchangeMixture, mesh: Mesh, precision: type) -> None:
-        self.system, self.precision, self._mesh = system, precision, mesh
+        self.system, self.mixture, self.precision, self._mesh = system, mixture, precision, mesh
         self.gaussians = Gaussians(system, mixture)
         radii, starts = np.array([atom.radius for atom in system.atoms]), system.orbital_starts
         overlap = (

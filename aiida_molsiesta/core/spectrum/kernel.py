@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigh
 
 from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.groundstate.box import mesh_around, mesh_step
@@ -20,6 +21,8 @@ _MARGIN_STEPS = 2
 _COARSEST_CUTOFF_RY = 20.0
 # ωB97X's lines scatter by 0.1 eV at 60 Ry. The free atom's correction makes that worse, so it gets none.
 _SHARP_CUTOFF_FACTOR = 4
+# A dense matrix of more would cost as much as the kernel's applications.
+_MOST_LOW_PAIRS = 5000
 
 
 def kernel_mesh(system: System, cutoff_ry: float) -> Mesh:
@@ -75,6 +78,26 @@ class Kernel:
     def diagonal(self) -> Array:
         """Of A, without the local kernels."""
         return self._pairs.energies + sum(kernel.diagonal.ravel() for kernel in self._pair_kernels)
+
+    def excitons(self, ceiling: float) -> Array:
+        """As rows, the states below `ceiling` of A without the local kernels, among the low pairs.
+
+        Where orbitals spread over like units, so does an exciton over many pairs, and `diagonal` misses most
+        of its binding.
+        """
+        energies, kernels = self._pairs.energies, self._pair_kernels
+        reach = ceiling + sum(kernel.strongest_binding for kernel in kernels)
+        low = np.argsort(energies)[: min((energies < reach).sum(), _MOST_LOW_PAIRS)]
+        if self.is_local or not len(low):
+            return np.zeros((0, len(energies)))
+        orbitals = np.divmod(low, self._pairs.shape[1])
+        matrix = sum(kernel.among(*orbitals) for kernel in kernels) + np.diag(
+            energies[low].astype(np.float32)
+        )
+        states = eigh(matrix, subset_by_value=(-np.inf, ceiling))[1]
+        rows = np.zeros((states.shape[1], len(energies)))
+        rows[:, low] = states.T
+        return rows
 
     def __call__(self, vectors: Array) -> Array:
         """Casida's coupling 4 √Δ K √Δ of singlets, for real (n, pair) vectors."""

@@ -17,27 +17,42 @@ from aiida_molsiesta.core.memory import require_memory
 from aiida_molsiesta.core.spectrum.projection import Projection
 from aiida_molsiesta.core.spectrum.subspace import UnstableError, new_directions, seed_vectors
 
-# Every pair whose diagonal element lies up to this far above the window, or above the lowest, is in the
-# subspace. The kernel lowers triplets much further than singlets.
+# Every pair and exciton up to this far above the window, or above the lowest pair, is in the subspace. The
+# local kernels lower triplets much further than singlets.
 SINGLET_MARGIN, TRIPLET_MARGIN = 0.04, 0.1
 # The kernel is taken to cancel at most this share of a pair's distance from the window.
 _ATTRACTION = 0.25
 # Y is small. Its correction gets a vector of its own only if it holds this much of a target.
 _SMALLEST_Y_SIZE = 0.5
+# With less of an exciton than this, a subspace may put it so high that it is never refined.
+_HELD_SHARE = 0.9
 
 
 class PairedSubspace:
     def __init__(
-        self, diagonal: Array, sources: Array, operator: Callable[[Array], Array], top: float, margin: float
+        self,
+        diagonal: Array,
+        excitons: Callable[[float], Array],
+        sources: Array,
+        operator: Callable[[Array], Array],
+        top: float,
+        margin: float,
     ) -> None:
-        """`diagonal` is about A's. `operator` gives a vector's products with A + B and A - B, in a row."""
+        """`diagonal` is about A's, and `excitons` gives rough states of A up to an energy.
+
+        `operator` gives a vector's products with A + B and A - B, in a row.
+        """
         self._diagonal, self._sources, self._operator, self._top = diagonal, sources, operator, top
-        self._margin, self._is_seed = margin, diagonal < max(top, diagonal.min()) + margin
+        ceiling = max(top, diagonal.min()) + margin
+        self._margin, self._is_seed, self._excitons = margin, diagonal < ceiling, excitons(ceiling)
         self.basis, self.coupled = np.zeros((0, len(diagonal))), np.zeros((0, 2 * len(diagonal)))
         self._energies = self._p = self._q = self._x_residuals = self._y_residuals = np.zeros((0, 0))
 
     def seed(self, guess: Array | None = None) -> None:
         self.extend(seed_vectors(self._is_seed, self._diagonal, guess))
+        inside = self._excitons @ self.basis.T
+        shares, mixtures = np.linalg.eigh(inside @ inside.T)
+        self.extend(mixtures[:, shares < _HELD_SHARE].T @ self._excitons)
 
     def extend(self, vectors: Array) -> int:
         """Adds what is new in the vectors, and counts it."""
@@ -49,27 +64,6 @@ class PairedSubspace:
             self.basis = np.concatenate([self.basis, new])
         return len(new)
 
-    def project(self) -> Projection:
-        projection = self._project()
-        while self._widen_seeds():
-            projection = self._project()
-        return projection
-
-    def _widen_seeds(self) -> bool:
-        """Orbitals that spread over many units hide from the diagonal how strongly an exciton binds.
-
-        If a state lies far below its leading pair, others may, so the seeds must reach that much further.
-        """
-        states = np.flatnonzero(self._energies <= max(self._top + self._margin, self._energies[0]))
-        leading = np.abs(self.amplitudes(states)).argmax(axis=1)
-        lowering = (self._diagonal[leading] - self._energies[states]).max()
-        is_seed = self._is_seed | (self._diagonal < self._top + lowering + self._margin / 2)
-        if is_seed.sum() == self._is_seed.sum():
-            return False
-        self._is_seed = is_seed
-        self.seed()
-        return True
-
     @property
     def _x_floor(self) -> Array:
         """Outside the subspace, A - ω is taken to be no less than this for any ω in the window."""
@@ -80,7 +74,7 @@ class PairedSubspace:
         """The same for A + ω."""
         return self._x_floor + 2 * self._top
 
-    def _project(self) -> Projection:
+    def project(self) -> Projection:
         basis, (plus, minus) = self.basis, np.hsplit(self.coupled, 2)
         values, vectors = np.linalg.eigh(_symmetric(basis @ minus.T))
         root = vectors * np.sqrt(np.abs(values))

@@ -230,6 +230,5 @@ def _typical_attraction(system: System) -> float:
     """Between a hole and an electron, by which exact exchange puts the lines below their pairs' energies."""
     if not system.functional.is_hybrid:
         return 0.0
-    everywhere, long_range, omega = exchange_mixture(system.functional.libxc_names[0])
     distance = _NEAREST_PAIR + _PAIR_SPREAD * math.sqrt(system.positions.var(axis=0).sum())
-    return (everywhere + long_range * math.erf(omega * distance)) / distance
+    return exchange_mixture(system.functional.libxc_names[0]).at(distance)

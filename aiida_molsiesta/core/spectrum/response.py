@@ -87,7 +87,7 @@ def solve_response(
             dipoles = 0 * sources if triplet else sources / np.sqrt(pairs.energies)
             operator = partial(kernel.sum_and_difference, triplet=triplet, tda=settings.tda)
             margin = TRIPLET_MARGIN if triplet else SINGLET_MARGIN
-            subspace = PairedSubspace(kernel.diagonal, dipoles, operator, top, margin)
+            subspace = PairedSubspace(kernel.diagonal, kernel.excitons, dipoles, operator, top, margin)
         if start is not None:
             subspace.basis, subspace.coupled = start.basis, start.coupled
         return subspace

@@ -67,8 +67,10 @@ def _energy_targets(projection: Projection, window: tuple[float, float], toleran
     """The first of four cases that applies. Row n of `mixtures` is the state behind lower bound n."""
     (low, top), upper = window, projection.energies
     lower, mixtures = projection.lower_bounds()
+    # A bound that is only an estimate may be too high, so there the whole reported error counts.
+    lowest = lower if projection.estimated is None else upper - ENERGY_SAFETY * (upper - lower)
     # A state that may be imaginary matters whatever the window is.
-    may_be_imaginary, may_be_below_top = lower == 0, lower <= top
+    may_be_imaginary, may_be_below_top = lower == 0, lowest <= top
     is_loose = ((upper >= low) | may_be_imaginary) & may_be_below_top & (upper - lower > tolerance)
 
     # 1. Every state is tight. One whose bounds span an edge is refined until its side is clear.

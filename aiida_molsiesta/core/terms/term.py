@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.groundstate.system import System
 from aiida_molsiesta.core.terms.space import Charge, Electrons, Space
 
@@ -18,9 +18,13 @@ class PairKernel(Protocol):
     """A coupling of pairs that is no local potential. Singlets and triplets feel it alike."""
 
     diagonal: Array  # What it adds to the diagonal of A, as (occupied, empty).
+    strongest_binding: float  # It lowers no state further than this.
 
     def __call__(self, amplitudes: Array) -> tuple[Array, Array]:
         """Its parts of A and of B, applied to (n, occupied, empty) amplitudes."""
+
+    def among(self, holes: IntArray, electrons: IntArray) -> Array:
+        """Its part of A as a matrix, among the pairs of these occupied and these low empty orbitals."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,18 +5,21 @@ from functools import cache
 
 import numpy as np
 import pytest
+from ase.build import molecule
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
-from aiida_molsiesta.core.spectrum.kernel import Kernel
+from aiida_molsiesta.core.spectrum.kernel import Kernel, kernel_mesh
 from aiida_molsiesta.core.spectrum.orbitals import StateFields
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.reference import dense_paired_states
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.surroundings import Surroundings
+from aiida_molsiesta.core.terms.exact_exchange import ExactExchange
+from aiida_molsiesta.core.terms.space import Basis, Space
 from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.data.spectrum import TransitionsData
 from aiida_molsiesta.results.lines import spectrum_columns
@@ -25,12 +28,17 @@ from tests.helpers import BENT_FORMALDEHYDE, system_of
 from tests.spectrum_models import MESH_RY, MOLECULES, window
 
 SCF = ScfSettings(mesh_cutoff_ry=60, tolerance_ev=1e-3)
+ETHENE = molecule("C2H4")
 GEOMETRIES = {
     **MOLECULES,
     "formaldehyde": BENT_FORMALDEHYDE,
     "stretched H2": (("H", "H"), ((0, 0, 0), (0, 0, 1.75))),
     # Each orbital is spread over all four, so no pair's diagonal element knows how an exciton binds.
     "four H2": (("H",) * 8, tuple((x, y, z) for x in (0, 4.5) for y in (0, 5) for z in (0, 1.0))),
+    "three ethenes": (
+        ETHENE.get_chemical_symbols() * 3,
+        np.concatenate([ETHENE.positions + np.array([x, 0, 0]) for x in (0, 6, 12)]),
+    ),
     # The lone pair of ammonia points at the far fluorine molecule.
     "NH3 and F2": (
         tuple("NHHHFF"),
@@ -95,6 +103,23 @@ def check_against_dense(name, xc, tda, low, high):
 )
 def test_singlets_and_triplets_equal_the_dense_solution(name, xc, tda, low, high):
     assert check_against_dense(name, xc, tda, low, high).triplets
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("top_ev", [8.0, 8.3, 8.6, 8.9, 9.2])
+def test_no_exciton_of_like_units_is_skipped(top_ev):
+    check_against_dense("three ethenes", "cam-b3lyp", False, 0, 2 * top_ev / HARTREE_IN_EV)
+
+
+def test_exchange_among_some_pairs_is_what_the_kernel_gives_for_them():
+    state = state_of("formaldehyde", "b3lyp")
+    pairs, space = Pairs(state), Space(Basis(state.system), kernel_mesh(state.system, MESH_RY), np.float32)
+    kernel = ExactExchange(space).pair_kernel(pairs.occupied, pairs.empty)
+    some = np.argsort(pairs.energies)[:25]
+    whole = kernel(np.eye(len(pairs.energies))[some].reshape(-1, *pairs.shape))[0].reshape(len(some), -1)
+    among = kernel.among(*np.divmod(some, pairs.shape[1]))
+    assert among == pytest.approx(whole[:, some], abs=1e-6)
+    assert -kernel.strongest_binding < np.linalg.eigvalsh(among)[0] < among.diagonal().min()
 
 
 @settings(max_examples=8)
