@@ -14,12 +14,14 @@ import sys
 import tempfile
 from collections import defaultdict
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from in_process import ground_state, print_header, print_row, spectrum, timed
 from pyscf import dft, gto
 from threadpoolctl import threadpool_limits
+from throughput import molsiesta
 
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.elements import atomic_number
@@ -83,6 +85,18 @@ def run_pyscf():
     solver.Gradients().kernel()
 
 
+def whole_command(*options):
+    """The wall time on one core, with the charges and the provenance, once the species exist."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])
+    with tempfile.TemporaryDirectory() as home:
+        run = partial(molsiesta, sys.executable, Path(home), "run", "--protocol", "paper")
+        run("NC=O", "--no-spectrum")
+        seconds = min(run(EXAMPLES / "indigo.xyz", *options)[1] for _ in range(3))
+    os.sched_setaffinity(0, cores)
+    return seconds
+
+
 def compare(job, ours, peer, theirs):
     print_row(job, f"{ours:.1f} s", peer, f"{theirs:.1f} s", f"{theirs / ours:.2f}")
 
@@ -121,14 +135,20 @@ def main(with_peers):
     print_header("Job", "Ours", "Against", "Its time", "Ratio")
     state_seconds, window_seconds = best["paper", "state"], best["paper", "window"]
     with threads(1):
-        if with_peers and shutil.which("siesta"):
+        ours = {"Ground state and forces": state_seconds, "The whole command": whole_command("--no-spectrum")}
+        peers = {"PySCF, def2-SVP": run_pyscf}
+        if shutil.which("siesta"):
             reach = max(kind.radius for kind in state.system.species) + 0.5
-            compare("Ground state and forces", state_seconds, "SIESTA", timed(run_siesta, reach)[1])
-        if with_peers:
-            compare("Ground state and forces", state_seconds, "PySCF, def2-SVP", timed(run_pyscf)[1])
+            peers = {"SIESTA": partial(run_siesta, reach), **peers}
+        for peer, run in peers.items() if with_peers else ():
+            theirs = timed(run)[1]
+            for job, seconds in ours.items():
+                compare(job, seconds, peer, theirs)
+        with_lines = whole_command("--window", "{}:{}Ry".format(*WINDOW_RY))
         both_jobs("precise", "precise")
     nao_seconds = NAO_SECONDS * best["product"] / NAO_PRODUCT_SECONDS
     compare("All lines in 0.02-0.4 Ry", window_seconds, "PySCF-NAO, scaled", nao_seconds)
+    compare("The whole command, with its ground state", with_lines, "PySCF-NAO, scaled", nao_seconds)
     compare("The first line alone", best["first line"], "Our whole window", window_seconds)
     compare("Ground state and window, two threads", total("two threads"), "One thread", total("paper"))
     compare("A matrix product, two threads", best["product, two threads"], "One thread", best["product"])

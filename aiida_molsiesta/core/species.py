@@ -22,7 +22,7 @@ class RadialTable:
 
     @cached_property
     def spline(self) -> Any:
-        # A job that only confirms a spectrum needs no spline, and the import is a third of its time.
+        # The import is slow, and only a job needs it.
         from scipy.interpolate import CubicSpline
 
         return CubicSpline(self.radii, self.values, bc_type=((1, 0.0), "not-a-knot"))

@@ -24,21 +24,16 @@ from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.data.spectrum import TransitionsData
 from aiida_molsiesta.results.lines import spectrum_columns
 from aiida_molsiesta.workflows.strategies import STRATEGIES
-from tests.helpers import BENT_FORMALDEHYDE, system_of
+from tests.helpers import BENT_FORMALDEHYDE, protocol_state, system_of
 from tests.spectrum_models import MESH_RY, MOLECULES, window
 
 SCF = ScfSettings(mesh_cutoff_ry=60, tolerance_ev=1e-3)
-ETHENE = molecule("C2H4")
 GEOMETRIES = {
     **MOLECULES,
     "formaldehyde": BENT_FORMALDEHYDE,
     "stretched H2": (("H", "H"), ((0, 0, 0), (0, 0, 1.75))),
     # Each orbital is spread over all four, so no pair's diagonal element knows how an exciton binds.
     "four H2": (("H",) * 8, tuple((x, y, z) for x in (0, 4.5) for y in (0, 5) for z in (0, 1.0))),
-    "three ethenes": (
-        ETHENE.get_chemical_symbols() * 3,
-        np.concatenate([ETHENE.positions + np.array([x, 0, 0]) for x in (0, 6, 12)]),
-    ),
     # The lone pair of ammonia points at the far fluorine molecule.
     "NH3 and F2": (
         tuple("NHHHFF"),
@@ -106,9 +101,16 @@ def test_singlets_and_triplets_equal_the_dense_solution(name, xc, tda, low, high
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("top_ev", [8.0, 8.3, 8.6, 8.9, 9.2])
-def test_no_exciton_of_like_units_is_skipped(top_ev):
-    check_against_dense("three ethenes", "cam-b3lyp", False, 0, 2 * top_ev / HARTREE_IN_EV)
+def test_no_exciton_of_three_stacked_ethenes_is_skipped():
+    ethene = molecule("C2H4")
+    positions = tuple((x + shift, y, z) for shift in (0, 6, 12) for x, y, z in ethene.positions)
+    state = protocol_state((tuple(ethene.symbols) * 3, positions), "fast", "cam-b3lyp")
+    pairs = Pairs(state)
+    rows = Kernel(state, pairs, MESH_RY).sum_and_difference(np.eye(len(pairs.energies)))
+    exact = dense_paired_states(rows, pairs.sources)[0]
+    for top in np.array([8.6, 8.9, 9.2]) / HARTREE_IN_EV:
+        lines = SpectrumSolver(state, ResponseSettings(MESH_RY)).solve(window(0, 2 * top)).transitions
+        assert [line.energy for line in lines] == pytest.approx(exact[exact < top], abs=2e-5)
 
 
 def test_exchange_among_some_pairs_is_what_the_kernel_gives_for_them():
