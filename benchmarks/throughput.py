@@ -22,9 +22,12 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 MOLECULES = Path(__file__).parent / "data" / "throughput.smi"
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 INDIGO = r"O=C1c2ccccc2N/C1=C1/Nc2ccccc2C1=O"
+ROUNDS = 3
 _PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -46,24 +49,28 @@ def molsiesta(python, home, *arguments, **variables):
     return json.loads(done.stdout), wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
 
 
+def water(folder, python, protocol):
+    """The wall and CPU times of a later run, and what compiling adds to the first."""
+    with tempfile.TemporaryDirectory(dir=folder) as place:
+        command = ("run", EXAMPLES / "water.xyz", "--protocol", protocol)
+        # The first two differ only in the compiling. The third finds its profile and species.
+        first, second, later = (
+            np.array(molsiesta(python, Path(place, home), *command, NUMBA_CACHE_DIR=f"{place}/kernels")[1:])
+            for home in ("first", "second", "second")
+        )
+    return later, first - second
+
+
 def run(folder, pythons):
     for protocol in ("fast", "balanced"):
-        water, found = ("run", EXAMPLES / "water.xyz", "--protocol", protocol), []
-        for name, python in pythons.items():
-            home, kernels = folder / f"{name}-{protocol}", folder / f"{name}-{protocol}-kernels"
-            # The first two differ only in the compiling. The others find their profile and species.
-            homes = (home.with_suffix(".first"), *[home] * 4)
-            first, second, *later = (
-                molsiesta(python, home, *water, NUMBA_CACHE_DIR=str(kernels))[1:] for home in homes
-            )
-            (wall, cpu), compiling = min(later), first[0] - second[0]
-            print(f"{name}, {protocol}: water takes {wall:.1f} s ({cpu:.1f} s of CPU).")
-            print(f"  In a new profile it takes {second[0]:.1f} s.")
-            print(f"  Compiling adds {compiling:.1f} s ({first[1] - second[1]:.1f} s of CPU).", flush=True)
-            found.append((wall, compiling))
-        if len(found) == 2:
-            water_ratio, compiling_ratio = (ours / other for ours, other in zip(*found, strict=True))
-            print(f"Ratios: {water_ratio:.2f} for water, {compiling_ratio:.2f} for compiling.")
+        # The releases take turns, since a shared machine's speed drifts.
+        rounds = [[water(folder, python, protocol) for python in pythons.values()] for _ in range(ROUNDS)]
+        medians = np.median(rounds, axis=0)
+        for name, (later, compiling) in zip(pythons, medians, strict=True):
+            print("{}, {}: water takes {:.1f} s ({:.1f} s of CPU).".format(name, protocol, *later))
+            print("  Compiling adds {:.1f} s ({:.1f} s of CPU).".format(*compiling), flush=True)
+        if len(pythons) == 2:
+            print("Ratios: {:.2f} for water, {:.2f} for compiling.".format(*(medians[0] / medians[1])[:, 0]))
     indigo(folder)
 
 
