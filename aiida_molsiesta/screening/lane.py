@@ -14,19 +14,19 @@ from aiida.engine import ProcessState, ToContext, WorkChain, while_
 from aiida_molsiesta.core.errors import InputError, MolsiestaError
 from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.inputs.structures import as_loaded, made_by, store_entry
-from aiida_molsiesta.processes.cleanup import abandon, has_folder, remove_folders, tidy_up
+from aiida_molsiesta.processes.cleanup import abandon, remove_folders, tidy_up
 from aiida_molsiesta.processes.failures import failed_steps
 from aiida_molsiesta.processes.internals import without_caller
 from aiida_molsiesta.processes.lean import LeanProcess
 from aiida_molsiesta.screening import queue
 from aiida_molsiesta.screening.job import BY_ELEMENT, ScreenJob, software_version
+from aiida_molsiesta.screening.leftovers import remove_with_leftovers
 from aiida_molsiesta.screening.locks import exclusive, is_alive
 from aiida_molsiesta.screening.search import equal_search, labelled_search, unfinished_search
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 
 _INTERRUPTED = "The screening was interrupted."
 _ATTEMPTS = 2
-_MOST_FOLDERS_KEPT = 50
 
 
 class ScreenLaneWorkChain(WorkChain, LeanProcess):
@@ -51,10 +51,10 @@ class ScreenLaneWorkChain(WorkChain, LeanProcess):
         extras, lane = self.node.base.extras, self.inputs.lane
         if extras.get("key", None):
             return True
-        groups = orm.Group.collection.find({"uuid": lane["group"]})
+        group = self._group()
         with exclusive():
             taken = {key for key in _active_lanes("extras.key").all(flat=True) if key}
-            found = queue.next_waiting(groups[0], lane["digest"], taken) if groups else None
+            found = queue.next_waiting(group, lane["digest"], taken) if group else None
             extras.set_many({"row": found[0], "key": found[1]} if found else {"closed": True})
         return found is not None
 
@@ -117,10 +117,7 @@ class ScreenLaneWorkChain(WorkChain, LeanProcess):
         if not (key := extras.get("key", None)):
             return
         if run is not None:
-            # What a computer that was out of reach kept is tried again with the next molecule.
-            jobs = [job for job in (*tidy_up(run), *self.ctx.get("with_folders", ())) if has_folder(job)]
-            remove_folders(jobs)
-            self.ctx.with_folders = list(filter(has_folder, jobs))[:_MOST_FOLDERS_KEPT]
+            remove_with_leftovers(self._group(), tidy_up(run))
             # A step that a killed worker left half done may raise when it is done again.
             if any(step.is_excepted for step in failed_steps(run)) and len(_runs(self.node)) < _ATTEMPTS:
                 extras.set("repeat", run.uuid)
@@ -130,6 +127,9 @@ class ScreenLaneWorkChain(WorkChain, LeanProcess):
             if run is not None:
                 queue.link(key, run)
             extras.set_many({"key": None, "structure": None, "finished": extras.get("finished", 0) + 1})
+
+    def _group(self) -> orm.Group | None:
+        return next(iter(orm.Group.collection.find({"uuid": self.inputs.lane["group"]})), None)
 
     def _entry(self) -> Entry:
         return queue.entry_of(orm.load_node(self.node.base.extras.get("row")))

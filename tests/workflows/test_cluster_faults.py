@@ -25,6 +25,7 @@ from aiida_molsiesta.processes.sqlite import require_locks
 from aiida_molsiesta.results.rows import ROW_MARK
 from aiida_molsiesta.screening.builder import screen_job
 from aiida_molsiesta.screening.lane import ScreenLaneWorkChain
+from aiida_molsiesta.screening.leftovers import remove_with_leftovers
 from aiida_molsiesta.screening.locks import exclusive, sign_of_life
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 from tests.siesta_runs import siesta_code
@@ -58,6 +59,29 @@ def test_remote_folders_share_a_connection_and_outlive_its_errors(monkeypatch):
     cleanup.remove_folders(jobs)
     assert removed == [job.get_remote_workdir() for job in jobs[1:]]
     assert len(opened) == 2 and opened[1] - opened[0] >= 0.3
+
+
+def test_any_lane_removes_the_folders_that_another_had_to_leave(monkeypatch, tmp_path):
+    group, jobs = orm.Group("leftovers").store(), []
+    for name in "abcd":
+        (tmp_path / name).mkdir()
+        jobs.append(job := orm.CalcJobNode(computer=local_code().computer).store())
+        job.set_remote_workdir(str(tmp_path / name))
+        folder = orm.RemoteData(str(tmp_path / name), computer=job.computer)
+        folder.base.links.add_incoming(job, LinkType.CREATE, "remote_folder")
+        folder.store()
+
+    def out_of_reach(*_):
+        raise EOFError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cleanup, "clean_remote", out_of_reach)
+        remove_with_leftovers(group, jobs[:1])
+        remove_with_leftovers(orm.load_group(group.pk), jobs[1:2])
+    remove_with_leftovers(None, jobs[2:3])
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b", "d"]
+    remove_with_leftovers(orm.load_group(group.pk), jobs[3:])
+    assert not any(tmp_path.iterdir()) and not any(group.base.extras.all.values())
 
 
 @pytest.mark.parametrize(
