@@ -56,11 +56,9 @@ def test_the_rows_and_pages_are_as_they_were(stored, run):
 
 
 def test_every_node_type_is_in_an_archive_and_opens(aiida_profile):
-    for path in ARCHIVES:
-        import_archive(path)
-    nodes = [
-        node for node in orm.QueryBuilder().append(orm.Data).all(flat=True) if isinstance(node, RecordData)
-    ]
+    # Other tests leave made-up nodes in the same profile.
+    groups = [orm.load_group(import_archive(path)) for path in ARCHIVES]
+    nodes = [node for group in groups for node in group.nodes if isinstance(node, RecordData)]
     assert all(isinstance(node._unwrap(), node._record_type) for node in nodes)
     assert set(map(type, nodes)) == {point.load() for point in ENTRY_POINTS if point.group == "aiida.data"}
 
