@@ -9,9 +9,9 @@ from typing import Any
 __version__ = "0.2.0"
 
 _MODULES = {
-    "InputError": "core.errors",
+    "InputError": "core.machinery.errors",
     "Molsiesta": "calculator",
-    "MolsiestaError": "core.errors",
+    "MolsiestaError": "core.machinery.errors",
     "full_results": "results.listing",
     "get_result": "results.result",
     "list_results": "results.listing",

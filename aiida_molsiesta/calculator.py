@@ -8,21 +8,21 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, all_changes
 
-from aiida_molsiesta.core import checks
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.basis.species import Species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.ensemble.dynamics import MovingMolecule
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import functional_named
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.solvents import solvent_from
-from aiida_molsiesta.core.species import Species
-from aiida_molsiesta.core.surroundings import Surroundings
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.core.method.functionals import functional_named
+from aiida_molsiesta.core.method.solvents import solvent_from
+from aiida_molsiesta.core.method.surroundings import Surroundings
+from aiida_molsiesta.core.molecule import checks
+from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, protocol_inputs
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from in_process import ground_state, print_header, print_row, spectrum
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_RY
 
 PROTOCOLS = ("paper", "fast", "balanced", "precise")
 SAME_LEVEL_EV = 0.01

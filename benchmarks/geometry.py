@@ -17,11 +17,11 @@ import numpy as np
 from in_process import ground_state, print_header, print_row, spectrum
 from rdkit import Chem
 
-from aiida_molsiesta.core.bonds import bond_list, bonded_pairs, pair_distances
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.geometry.settings import SearchSettings
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
+from aiida_molsiesta.core.molecule.bonds import bond_list, bonded_pairs, pair_distances
 from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
 from aiida_molsiesta.formats.molecules import read_many, read_one
 from aiida_molsiesta.formats.molecules.conformers import refined_conformers
 from aiida_molsiesta.formats.molecules.perception import perceived_mol

@@ -14,7 +14,7 @@ from pyscf import dft, gto
 from pyscf.data.elements import chemcore
 from pyscf_reference import DATA, force_field_geometry
 
-from aiida_molsiesta.core.units import HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 
 HYBRIDS = {"pbe0": "pbe0", "b3lyp": "b3lyp", "cam-b3lyp": "camb3lyp", "wb97x": "wb97x"}
 # The first singlet and triplet of each are valence states.

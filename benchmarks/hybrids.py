@@ -25,7 +25,7 @@ from threadpoolctl import threadpool_limits
 
 from aiida_molsiesta.core.geometry.settings import SearchSettings
 from aiida_molsiesta.core.groundstate.scf import scf_memory_bytes
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_RY
 from aiida_molsiesta.formats.molecules import read_one
 from aiida_molsiesta.formats.molecules.conformers import refined_conformers
 

@@ -6,9 +6,9 @@ from functools import cache
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
-from aiida_molsiesta.core.functionals import functional_named
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.workflows.protocols import protocol_inputs

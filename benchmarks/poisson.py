@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary
 from aiida_molsiesta.core.electrostatics.parameters import PoissonSettings
 from aiida_molsiesta.core.electrostatics.poisson import poisson_solver
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 # 65, 97, 129 and 257 suit the fast sine transform; 64 and 256 do not.
 SIZES = (64, 65, 97, 129, 256, 257)

@@ -19,7 +19,7 @@ from pyscf.data.elements import chemcore
 from rdkit import Chem
 from rdkit.Chem import AllChem
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
 
 DATA = Path(__file__).parent / "data"
 XC = "lda,pz"

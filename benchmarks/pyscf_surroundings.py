@@ -14,8 +14,8 @@ from pyscf import df, dft, gto, qmmm
 from pyscf.data.elements import chemcore
 from pyscf_reference import DATA, XC, c2v, coupling_matrix, force_field_geometry
 
-from aiida_molsiesta.core.solvents import solvent_from
-from aiida_molsiesta.core.units import HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
+from aiida_molsiesta.core.method.solvents import solvent_from
 
 WATER = solvent_from("water")
 MOLECULES = {

@@ -14,7 +14,7 @@ import numpy as np
 from in_process import ground_state, print_header, print_row, scf_settings, spectrum, timed
 
 from aiida_molsiesta.core.groundstate.scf import scf_memory_bytes, scf_model
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_RY
 
 
 def polyene(atom_count):

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 from throughput import molsiesta
 
 from aiida_molsiesta.core.atom.defaults import default_pseudo
-from aiida_molsiesta.core.elements import atomic_number
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.formats.molecules import read_one
 from aiida_molsiesta.formats.psf import format_psf
 

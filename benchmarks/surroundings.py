@@ -14,9 +14,9 @@ import numpy as np
 from in_process import print_header, print_row, scf_settings, spectrum, system
 
 from aiida_molsiesta.core.groundstate.scf import solve_ground_state
-from aiida_molsiesta.core.solvents import solvent_from
-from aiida_molsiesta.core.surroundings import PointCharges, Surroundings
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.method.solvents import solvent_from
+from aiida_molsiesta.core.method.surroundings import PointCharges, Surroundings
 
 
 def figures(state, top_ev, protocol):

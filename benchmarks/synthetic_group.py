@@ -8,10 +8,10 @@ from aiida.manage import get_manager
 from aiida.orm.entities import EntityTypes
 from aiida.orm.implementation.utils import clean_value
 
-from aiida_molsiesta.core.molecule import hill_formula
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.transitions import PairWeight, Transition
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.spectrum import TransitionsData

@@ -10,8 +10,8 @@ from aiida_molsiesta.core.electrostatics.density import Atoms, Density
 from aiida_molsiesta.core.electrostatics.grid import Grid
 from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, PoissonSettings
 from aiida_molsiesta.core.electrostatics.potential import boundary_values, solve_potential
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 
 def all_points(mesh):

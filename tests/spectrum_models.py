@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.kernel import Kernel
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.reference import casida_matrix, dense_states
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.ion_xml import read_ion_xml
 from aiida_molsiesta.formats.molecules import read_one
 from tests.helpers import WATER, ground_state, system_of

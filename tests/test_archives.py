@@ -9,7 +9,7 @@ from aiida.plugins import CalculationFactory
 from aiida.tools.archive import import_archive
 
 from aiida_molsiesta import full_results, get_result, list_results
-from aiida_molsiesta.core.groundstate.dipole import dipole_moment
+from aiida_molsiesta.core.basis.dipole import dipole_moment
 from aiida_molsiesta.data.record import RecordData
 from aiida_molsiesta.report.ensemble_page import ensemble_page
 from aiida_molsiesta.report.group_page import group_page

@@ -8,9 +8,9 @@ import psutil
 import pytest
 
 from aiida_molsiesta import __version__
+from aiida_molsiesta.core.basis.system import GroundState
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.groundstate.system import GroundState
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.engine.ground_state import Task
 from aiida_molsiesta.engine.warm import warm_engine

@@ -3,12 +3,12 @@
 from typing import Any
 
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
-from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.line_fit import listed_in_ev
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.truncation.lone_pairs import ARTEFACT_SHARE, DOUBTFUL_SHARE, lone_pair_shares
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.spectrum import ResponseData, TransitionsData
 

@@ -9,8 +9,8 @@ from aiida_molsiesta.core.electrostatics.esp import fit
 from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, FitSettings, PoissonSettings
 from aiida_molsiesta.core.electrostatics.potential import boundary_values as compute_boundary_values
 from aiida_molsiesta.core.electrostatics.potential import solve_potential
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import Settings, settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import Settings, settings_from
 from aiida_molsiesta.data.electrostatics import BoundaryValuesData, ChargesData, DensityData, PotentialData
 from aiida_molsiesta.formats.packed_mesh import rounded
 

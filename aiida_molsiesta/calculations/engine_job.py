@@ -11,8 +11,8 @@ from aiida.parsers import Parser
 
 from aiida_molsiesta import __version__
 from aiida_molsiesta.calculations.versioned import NUMERICS_ATTRIBUTE
-from aiida_molsiesta.core.memory import MEMORY_VARIABLE
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.memory import MEMORY_VARIABLE
+from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.formats.record import read_record, write_record
 from aiida_molsiesta.processes.cleanup import is_here

@@ -11,8 +11,8 @@ from aiida_molsiesta.calculations.versioned import versioned_calcfunction
 from aiida_molsiesta.core.ensemble.frames import ConformerSet, sampled_frames
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.ensemble.summary import summarise
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraData, frames_node, frames_of
 
 

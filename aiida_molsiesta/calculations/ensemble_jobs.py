@@ -18,8 +18,8 @@ from aiida_molsiesta.calculations.structure import structure_molecule
 from aiida_molsiesta.core.ensemble.solver import FrameResult, FrameSettings
 from aiida_molsiesta.core.geometry.settings import SearchSettings
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.numerics import numerics_version
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.numerics import numerics_version
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraData, frames_of

@@ -9,10 +9,10 @@ from aiida.engine import ExitCode
 from aiida_molsiesta.calculations.engine_job import EngineCalculation, EngineParser
 from aiida_molsiesta.calculations.ports import validator
 from aiida_molsiesta.calculations.structure import made_structure
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.geometry.settings import Conformers, SearchSettings
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.engine.geometry import Task
 from aiida_molsiesta.formats.record import read_record

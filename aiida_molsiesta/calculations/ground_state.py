@@ -14,13 +14,13 @@ from aiida_molsiesta.calculations.surroundings import (
     add_surroundings_ports,
     surroundings_from,
 )
-from aiida_molsiesta.core.checks import check_geometry
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import FUNCTIONALS, functional_named
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, check_system
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS, functional_named
+from aiida_molsiesta.core.molecule.checks import check_geometry
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.engine.ground_state import Task

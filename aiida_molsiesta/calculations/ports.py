@@ -5,8 +5,8 @@ from typing import Any
 
 from aiida import orm
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
 
 
 def validator(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:

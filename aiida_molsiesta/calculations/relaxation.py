@@ -15,10 +15,10 @@ from aiida_molsiesta.calculations.engine_job import EngineParser
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, molecule_inputs, system_from
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.numerics import numerics_version
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.core.relaxation.search import Relaxation, RelaxSettings, fixed_indices
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.engine import files, relaxation
 from aiida_molsiesta.formats.record import read_record
 from aiida_molsiesta.processes.cleanup import PROBLEM_ATTRIBUTE

@@ -9,7 +9,7 @@ from aiida.engine import CalcJobProcessSpec
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation
 from aiida_molsiesta.calculations.ports import settings_port, validator
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.spectrum import FrequenciesData, ResponseData

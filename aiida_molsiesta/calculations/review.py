@@ -7,12 +7,12 @@ from aiida import orm
 
 from aiida_molsiesta.calculations.structure import structure_molecule
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.geometry.shape import atom_names, huge_force, listed, shape_faults
-from aiida_molsiesta.core.lewis import ion_hint
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.lewis import ion_hint
 from aiida_molsiesta.core.relaxation.protons import ProtonWall
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.origin import ORIGIN_ATTRIBUTE
 

@@ -13,17 +13,17 @@ from aiida_pseudo.data.pseudo import PsfData, PsmlData
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation
 from aiida_molsiesta.calculations.relaxation import new_trajectory
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.configuration import is_design_atom
-from aiida_molsiesta.core.checks import check_geometry
-from aiida_molsiesta.core.elements import SYMBOLS, atomic_number
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.periodic_run import BoxSettings, box_around, molecular_state, unwrapped
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.groundstate.periodic_run import BoxSettings, box_around, molecular_state, unwrapped
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.checks import check_geometry
+from aiida_molsiesta.core.molecule.elements import SYMBOLS, atomic_number
 from aiida_molsiesta.core.relaxation.search import Relaxation
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.engine.ground_state import Task

@@ -6,8 +6,8 @@ from aiida_pseudo.data.pseudo import PsfData
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.species import make_species
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.species import Species
+from aiida_molsiesta.core.basis.species import Species
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.formats.ion_xml import parse_ion_xml
 from aiida_molsiesta.formats.psf import parse_psf

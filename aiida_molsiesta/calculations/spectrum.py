@@ -5,11 +5,11 @@ from dataclasses import replace
 from aiida import orm
 
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 from aiida_molsiesta.core.spectrum.raw import fit_raw
 from aiida_molsiesta.core.spectrum.refinement import estimate_spectrum, first_frequencies, next_frequencies
 from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
-from aiida_molsiesta.core.units import HARTREE_IN_RY
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.spectrum import FrequenciesData, ResponseData, TransitionsData, describe_line
 from aiida_molsiesta.formats.raw_spectrum import MAX_MEGABYTES, RawSpectrumSettings, parse_raw_spectrum

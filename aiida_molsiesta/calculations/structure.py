@@ -7,11 +7,11 @@ from aiida import orm
 from aiida.engine import ExitCode
 
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import make_whole
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import make_whole
 from aiida_molsiesta.data.origin import ORIGIN_ATTRIBUTE
 from aiida_molsiesta.formats.molecules.record import Geometry
 

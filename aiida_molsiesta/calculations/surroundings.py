@@ -8,11 +8,11 @@ import numpy as np
 from aiida import orm
 
 from aiida_molsiesta.calculations.ports import validator
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.solvents import solvent_from
-from aiida_molsiesta.core.surroundings import PointCharges, Surroundings, check_point_charges
-from aiida_molsiesta.core.units import BOHR_IN_ANG, FIELD_IN_V_PER_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, FIELD_IN_V_PER_ANG
+from aiida_molsiesta.core.method.solvents import solvent_from
+from aiida_molsiesta.core.method.surroundings import PointCharges, Surroundings, check_point_charges
 
 SURROUNDINGS_PORTS = ("solvent", "point_charges", "field")
 _ARRAYS = ("positions_ang", "charges")

@@ -9,14 +9,14 @@ from aiida_molsiesta.calculations.structure import new_structure, structure_mole
 from aiida_molsiesta.calculations.surroundings import point_charges_node, point_charges_of
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
 from aiida_molsiesta.core.atom.defaults import default_pseudo
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.surroundings import PointCharges
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.method.surroundings import PointCharges
+from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.truncation import comparison
 from aiida_molsiesta.core.truncation.cuts import Cut, bond_matrix, cap_position, cuts_from, kept_atoms
 from aiida_molsiesta.core.truncation.embedding import dropped_charges
 from aiida_molsiesta.core.truncation.tuning import next_eta, tuned_neighbours
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from aiida_molsiesta.data.electrostatics import ChargesData
 
 DESIGN_SUFFIX = "_design"

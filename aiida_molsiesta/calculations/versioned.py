@@ -6,7 +6,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import FunctionProcess, calcfunction
 
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.processes.lean import LeanProcess
 
 NUMERICS_ATTRIBUTE = "numerics_version"

@@ -9,8 +9,8 @@ import click
 
 from aiida_molsiesta import __version__
 from aiida_molsiesta.cli import commands
-from aiida_molsiesta.core.collector import collect_seldom
-from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.collector import collect_seldom
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 
 
 class _Commands(click.Group):

@@ -10,10 +10,10 @@ from typing import Any
 
 import click
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import FUNCTIONALS
 from aiida_molsiesta.core.geometry import GEOMETRY_METHODS
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS
 from aiida_molsiesta.workflows.options import JobOptions
 
 _TO_HARTREE: dict[str, Callable[[float], float]] = {
@@ -54,7 +54,7 @@ def parse_atoms(text: str) -> tuple[int, ...]:
 
 def parse_solvent(text: str) -> str:
     """Its one spelling, so that EtOH and ethanol are the same job."""
-    from aiida_molsiesta.core.solvents import solvent_from
+    from aiida_molsiesta.core.method.solvents import solvent_from
 
     return solvent_from(text).name
 

@@ -6,7 +6,7 @@ from aiida.manage import get_manager
 from aiida.manage.configuration import Profile, create_profile, get_config, load_profile
 
 from aiida_molsiesta.cli.output import say
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.processes.sqlite import require_locks, wait_for_other_writers
 
 _PROFILE_NAME = "molsiesta"

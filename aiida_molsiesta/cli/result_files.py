@@ -8,8 +8,8 @@ import numpy as np
 from aiida import orm
 
 from aiida_molsiesta.cli.output import say
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.formats.charge_files import write_mol2
 from aiida_molsiesta.workflows.options import JobOptions
 

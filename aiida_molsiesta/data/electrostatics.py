@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.density import Atoms, BoundaryValues, Density, Potential
 from aiida_molsiesta.core.electrostatics.esp import Charges
 from aiida_molsiesta.core.electrostatics.samples import esp_at
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from aiida_molsiesta.data.record import RecordData
 from aiida_molsiesta.formats.grids import read_density, read_periodic_potential
 

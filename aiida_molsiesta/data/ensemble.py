@@ -9,12 +9,17 @@ from typing import Any, Self
 import numpy as np
 from aiida import orm
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.ensemble.follow import Trail
 from aiida_molsiesta.core.ensemble.frames import ConformerSet, Frames, Hessians
 from aiida_molsiesta.core.ensemble.solver import FrameResult
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import (
+    BOHR_IN_ANG,
+    E_BOHR_IN_DEBYE,
+    HARTREE_IN_EV,
+    HARTREE_IN_SIESTA_EV,
+)
 from aiida_molsiesta.data.record import RecordData
 from aiida_molsiesta.data.spectrum import TransitionsData
 

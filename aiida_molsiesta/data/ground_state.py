@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from aiida_molsiesta.core.functionals import Functional
-from aiida_molsiesta.core.groundstate.system import GroundState
-from aiida_molsiesta.core.molecule import hill_formula
-from aiida_molsiesta.core.surroundings import Surroundings
-from aiida_molsiesta.core.units import (
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.units import (
     BOHR_IN_ANG,
     E_BOHR_IN_DEBYE,
     FIELD_IN_V_PER_ANG,
     HARTREE_IN_EV,
 )
+from aiida_molsiesta.core.method.functionals import Functional
+from aiida_molsiesta.core.method.surroundings import Surroundings
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.data.record import RecordData
 
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 from aiida import orm
 from aiida.orm.nodes.caching import NodeCaching
 
-from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 from aiida_molsiesta.formats.record import read_record, record_parts
 
 Record = TypeVar("Record")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aiida_molsiesta.core.species import Species
+from aiida_molsiesta.core.basis.species import Species
 from aiida_molsiesta.data.record import RecordData
 
 

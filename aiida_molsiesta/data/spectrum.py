@@ -2,6 +2,14 @@
 
 from typing import Any
 
+from aiida_molsiesta.core.machinery.units import (
+    BOHR_IN_ANG,
+    E_BOHR_IN_DEBYE,
+    HARTREE_IN_EV,
+    HARTREE_IN_INVERSE_CM,
+    HARTREE_IN_RY,
+    PHOTON_NM_HARTREE,
+)
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.caveats import is_charge_transfer
 from aiida_molsiesta.core.spectrum.pairs import pair_name
@@ -10,14 +18,6 @@ from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies
 from aiida_molsiesta.core.spectrum.transitions import Transition
-from aiida_molsiesta.core.units import (
-    BOHR_IN_ANG,
-    E_BOHR_IN_DEBYE,
-    HARTREE_IN_EV,
-    HARTREE_IN_INVERSE_CM,
-    HARTREE_IN_RY,
-    PHOTON_NM_HARTREE,
-)
 from aiida_molsiesta.data.record import RecordData
 
 # A triplet does not absorb.

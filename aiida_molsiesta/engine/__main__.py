@@ -2,7 +2,7 @@
 
 import sys
 
-from aiida_molsiesta.core.collector import collect_seldom
+from aiida_molsiesta.core.machinery.collector import collect_seldom
 from aiida_molsiesta.engine.warm import run_in_warm_engine
 
 if __name__ == "__main__" and not run_in_warm_engine(sys.argv[1:]):

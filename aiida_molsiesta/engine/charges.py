@@ -4,15 +4,15 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.electrostatics.esp import Charges, fit, required_reach
 from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, FitSettings, PoissonSettings
 from aiida_molsiesta.core.electrostatics.potential import boundary_values, solve_potential
 from aiida_molsiesta.core.ensemble.series import GroundStateSeries
 from aiida_molsiesta.core.groundstate.sampling import deformation_density
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.settings import settings_from
 
 
 @dataclass(frozen=True)

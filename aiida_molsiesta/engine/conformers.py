@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.bonds import count_fragments
 from aiida_molsiesta.core.ensemble.alignment import laid_on
 from aiida_molsiesta.core.ensemble.frames import ConformerSet
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.geometry.settings import SearchSettings
 from aiida_molsiesta.core.geometry.shape import atom_names
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import count_fragments
 
 
 @dataclass(frozen=True)

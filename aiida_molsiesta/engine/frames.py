@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.ensemble.follow import Trail
 from aiida_molsiesta.core.ensemble.frames import with_frame_charges
 from aiida_molsiesta.core.ensemble.solver import FrameResult, FrameSettings, FrameSolver
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.formats.record import read_record, write_record
 
 FRAME_FILE = "frame_{}.npz"

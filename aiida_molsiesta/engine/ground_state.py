@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
-from aiida_molsiesta.core.groundstate.system import GroundState, System
 
 
 @dataclass(frozen=True)

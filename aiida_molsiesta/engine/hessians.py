@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from aiida_molsiesta.core.ensemble.frames import ConformerSet, Hessians
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.molecule.atoms import Molecule
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
+from aiida_molsiesta.core.basis.bessel import spherical_bessels
+from aiida_molsiesta.core.basis.species import RadialTable, Shell, Species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.electrostatics.hartree import HartreeSolver
 from aiida_molsiesta.core.electrostatics.multigrid import MultigridSolver
-from aiida_molsiesta.core.groundstate.bessel import spherical_bessels
-from aiida_molsiesta.core.groundstate.box import mesh_around
-from aiida_molsiesta.core.groundstate.mesh_orbitals import MeshOrbitals
-from aiida_molsiesta.core.groundstate.spheres import Spheres
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.species import RadialTable, Shell, Species
-from aiida_molsiesta.core.threads import core_count, on_this_thread
+from aiida_molsiesta.core.machinery.threads import core_count, on_this_thread
+from aiida_molsiesta.core.on_mesh.box import mesh_around
+from aiida_molsiesta.core.on_mesh.orbitals import MeshOrbitals
+from aiida_molsiesta.core.on_mesh.spheres import Spheres
 
 _TABLE = RadialTable(2.0, np.linspace(1, 0, 10))
 _SPECIES = Species("H", "lda", 1.0, (Shell(0, _TABLE, 1.0),), (), _TABLE, _TABLE, 0.0)

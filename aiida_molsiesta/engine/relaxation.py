@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.groundstate.system import GroundState, System
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.core.relaxation.protons import ProtonWall
 from aiida_molsiesta.core.relaxation.search import Relaxation, RelaxSettings, Step, minimise
 from aiida_molsiesta.core.relaxation.surface import EnergySurface
-from aiida_molsiesta.core.units import HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.formats.record import read_record, write_record
 
 CHECKPOINT = "checkpoint.npz"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.spectrum.refinement import wider_frequencies
 from aiida_molsiesta.core.spectrum.response import Response, solve_response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies

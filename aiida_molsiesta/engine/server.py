@@ -14,8 +14,8 @@ import threading
 from contextlib import suppress
 from typing import IO, NoReturn
 
-from aiida_molsiesta.core.collector import collect_seldom
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.collector import collect_seldom
+from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.engine.warm import job_of
 
 

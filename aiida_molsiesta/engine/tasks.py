@@ -4,9 +4,9 @@ import importlib
 from pathlib import Path
 
 from aiida_molsiesta import __version__
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.memory import NotEnoughMemoryError
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
+from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.formats.record import read_record, write_record
 

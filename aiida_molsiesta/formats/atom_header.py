@@ -1,6 +1,6 @@
 """The first line of a `.psf` file, such as `O pb nrl pcec`, which an `.ion.xml` file repeats."""
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 
 XC_CODES = {"lda": "ca", "pbe": "pb"}
 # Perdew and Wang's LDA fits the same electron gas as Perdew and Zunger's.

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from aiida_molsiesta.core.electrostatics.esp import Charges
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule, bonding_symbols
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule, bonding_symbols
 from aiida_molsiesta.formats.csv_table import write_csv
 from aiida_molsiesta.formats.text import one_line
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.checks import MAX_ATOMS, check_coordinates
 from aiida_molsiesta.core.electrostatics.grid import Grid, mesh_from_vectors
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.checks import MAX_ATOMS, check_coordinates
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.formats.molecules.record import Line, located, parse_integer, parse_symbol
 from aiida_molsiesta.formats.text import decode_text, parse_number, read_start, read_text
 

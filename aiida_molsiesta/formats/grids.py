@@ -11,8 +11,8 @@ from aiida_molsiesta.core.electrostatics.esp import required_reach
 from aiida_molsiesta.core.electrostatics.foreign import density_from_grid
 from aiida_molsiesta.core.electrostatics.grid import Grid
 from aiida_molsiesta.core.electrostatics.periodic import periodic_potential
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.formats.cube import read_cube
 from aiida_molsiesta.formats.molecules.record import located
 from aiida_molsiesta.formats.siesta.grid import DENSITY, POTENTIAL, read_siesta_grid, siesta_content

@@ -8,10 +8,10 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 from scipy.integrate import simpson
 
-from aiida_molsiesta.core.elements import SYMBOLS
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.species import Projector, RadialTable, Shell, Species
-from aiida_molsiesta.core.units import HARTREE_IN_RY
+from aiida_molsiesta.core.basis.species import Projector, RadialTable, Shell, Species
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
+from aiida_molsiesta.core.molecule.elements import SYMBOLS
 from aiida_molsiesta.formats.atom_header import functional_name, functional_of
 from aiida_molsiesta.formats.text import decode_text, parse_number, read_bytes
 

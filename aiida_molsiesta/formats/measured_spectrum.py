@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.measurements import RANGES, cell_numbers, in_ev, likely_unit, named_unit
 from aiida_molsiesta.formats.text import one_line, read_text
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_INVERSE_CM, PHOTON_NM_EV
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_INVERSE_CM, PHOTON_NM_EV
 
 #: Where electronic spectra lie. The ranges do not overlap, so a value shows its unit.
 RANGES = {"nm": (100, 3500), "eV": (0.35, 25), "cm⁻¹": (3600, 100_000)}

@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 
 # What single precision resolves at 1: 1.6 µV of a potential in atomic units.
 _STEP = np.float32(2.0**-24)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.surroundings import PointCharges, check_point_charges
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.method.surroundings import PointCharges, check_point_charges
 from aiida_molsiesta.formats.text import parse_number, read_text
 
 _MAX_MEGABYTES = 100

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.configuration import L_LETTERS, Subshell
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.pseudo import Channel, Pseudopotential
-from aiida_molsiesta.core.elements import SYMBOLS
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
+from aiida_molsiesta.core.molecule.elements import SYMBOLS
 from aiida_molsiesta.formats.atom_header import XC_CODES, functional_of
 from aiida_molsiesta.formats.text import decode_text, parse_number
 

@@ -9,12 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import require_between
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_RY
 from aiida_molsiesta.core.spectrum.raw import FEWEST_FREQUENCIES, RawSpectrum
 from aiida_molsiesta.core.spectrum.settings import LineFitSettings
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_RY
 from aiida_molsiesta.formats.text import parse_number
 
 Value = TypeVar("Value")

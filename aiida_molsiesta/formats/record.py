@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.formats.packed_mesh import can_pack, pack, unpack
 
 Record = TypeVar("Record")

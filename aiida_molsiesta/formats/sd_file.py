@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.formats.molecules.perception import perceived_mol
 from aiida_molsiesta.formats.text import one_line
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.elements import METALS
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.elements import METALS
 from aiida_molsiesta.formats.molecules.perception import perceived_mol
 
 

@@ -7,8 +7,8 @@ from aiida import orm
 
 from aiida_molsiesta.calculations.structure import new_structure
 from aiida_molsiesta.core.ensemble.frames import Frames
-from aiida_molsiesta.core.molecule import hill_formula
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.data.ensemble import frames_node, frames_of
 from aiida_molsiesta.formats.molecules.entry import clean_name
 from aiida_molsiesta.formats.molecules.sources import split_name

@@ -7,7 +7,7 @@ from typing import Any
 from aiida import orm
 
 from aiida_molsiesta.calculations.versioned import NUMERICS_ATTRIBUTE
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.processes.internals import same_content
 
 

@@ -15,9 +15,9 @@ from aiida_molsiesta.core.atom.configuration import is_design_atom
 from aiida_molsiesta.core.atom.defaults import parameters_of, recipe_for
 from aiida_molsiesta.core.atom.generation import generate
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import functional_named
-from aiida_molsiesta.core.species import Species
+from aiida_molsiesta.core.basis.species import Species
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.formats import ion_xml, psf
 from aiida_molsiesta.formats.text import decode_text, read_bytes

@@ -17,10 +17,10 @@ from aiida_molsiesta.calculations.structure import (
     new_structure,
     structure_geometry,
 )
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.geometry import ANY_SOLVENT, GEOMETRY_METHODS
-from aiida_molsiesta.core.molecule import hill_formula
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.data.origin import NOTES_EXTRA
 from aiida_molsiesta.formats.molecules import Entry, read_one
 from aiida_molsiesta.formats.molecules.entry import checked_entry, clean_name

@@ -6,7 +6,7 @@ from typing import Any
 
 from aiida import orm
 
-from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 
 #: The attributes that `reason_from_attributes` reads.
 FAILURE_ATTRIBUTES = ("process_state", "exit_status", "exit_message", "exception")

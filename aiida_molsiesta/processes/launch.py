@@ -10,7 +10,7 @@ from aiida.engine import ProcessBuilder
 from aiida.engine.daemon.client import get_daemon_client
 from aiida.manage import get_manager
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.processes.cleanup import abandon, removals_done
 from aiida_molsiesta.processes.runner import ForegroundRunner
 from aiida_molsiesta.processes.sqlite import quick_commits

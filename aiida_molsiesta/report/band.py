@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiida_molsiesta.core.ensemble.follow import POOR_OVERLAP
-from aiida_molsiesta.core.units import PHOTON_NM_EV
+from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
 from aiida_molsiesta.formats.csv_table import write_csv
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
 from aiida_molsiesta.report.spectrum import Overlay, draw_measured, label_energies, overlay, reciprocal

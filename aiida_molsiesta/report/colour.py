@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.units import PHOTON_NM_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
 
 #: The eye sees next to nothing outside this range.
 VISIBLE_NM = (400, 700)

@@ -8,9 +8,9 @@ import numpy as np
 from rdkit import Chem, rdBase
 from rdkit.Chem.Draw import rdMolDraw2D
 
-from aiida_molsiesta.core.bonds import bond_list, bonded_pairs
-from aiida_molsiesta.core.molecule import Molecule, bonding_symbols
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule, bonding_symbols
+from aiida_molsiesta.core.molecule.bonds import bond_list, bonded_pairs
 from aiida_molsiesta.formats.molecules.perception import perceived_mol
 from aiida_molsiesta.formats.molecules.smiles import Mol
 

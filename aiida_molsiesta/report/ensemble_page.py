@@ -7,8 +7,8 @@ from aiida import orm
 
 from aiida_molsiesta.calculations.structure import structure_geometry
 from aiida_molsiesta.core.ensemble.follow import POOR_OVERLAP
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.molecule import hill_formula
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
 from aiida_molsiesta.report.band import FRAME_COLUMNS, band_figures, frame_rows, plotted_range
 from aiida_molsiesta.report.drawing import drawing

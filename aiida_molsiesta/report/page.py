@@ -11,8 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from aiida_molsiesta import __version__
+from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
 from aiida_molsiesta.core.spectrum import BRIGHT
-from aiida_molsiesta.core.units import PHOTON_NM_EV
 from aiida_molsiesta.report.spectrum import molar_absorptivity
 from aiida_molsiesta.results.lines import true_lines, window_ev
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from aiida_molsiesta.core.atom.defaults import parameters_of
 from aiida_molsiesta.core.atom.quality import SCATTERING_ENERGIES, ChannelQuality, Quality
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#8e6bb0")
 

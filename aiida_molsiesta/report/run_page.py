@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
-from aiida_molsiesta.core.bonds import covalent_radii
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
-from aiida_molsiesta.core.molecule import hill_formula
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import hill_formula
+from aiida_molsiesta.core.molecule.bonds import covalent_radii
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
 from aiida_molsiesta.report.drawing import bonds_of, drawing, smiles_drawing
 from aiida_molsiesta.report.page import plotted_spectrum, render

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY
 from aiida_molsiesta.core.spectrum.response import Response
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
 
 _MOST_PANELS = 8
 _CURVE_POINTS = 4000

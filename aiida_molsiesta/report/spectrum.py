@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.units import PHOTON_NM_EV, STRENGTH_PER_ABSORPTIVITY_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV, STRENGTH_PER_ABSORPTIVITY_EV
 from aiida_molsiesta.formats.csv_table import write_csv
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
 from aiida_molsiesta.report.colour import VISIBLE_NM, solution_colours

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.orbitals import StateFields
 from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.response import Response
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.formats.cube import write_cube
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import PHOTON_NM_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
 from aiida_molsiesta.formats.measurements import RANGES, cell_numbers, in_ev, likely_unit, named_unit
 
 _FEWEST_FOR_A_LINE = 3

@@ -11,9 +11,9 @@ from aiida_molsiesta.calculations.review import likely_causes, origin_warnings, 
 from aiida_molsiesta.calculations.structure import structure_molecule
 from aiida_molsiesta.calculations.surroundings import surroundings_from
 from aiida_molsiesta.core.ensemble.frames import Frames, with_frame_charges
-from aiida_molsiesta.core.functionals import functional_named
-from aiida_molsiesta.core.molecule import hill_formula
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.method.functionals import functional_named
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.data.ensemble import frames_of
 from aiida_molsiesta.data.ground_state import functional_summary, surroundings_summary
 from aiida_molsiesta.processes.cleanup import jobs_of

@@ -8,7 +8,7 @@ import orjson
 from aiida import orm
 from aiida.common.links import LinkType
 
-from aiida_molsiesta.core.molecule import hill_formula
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.processes.failures import FAILURE_ATTRIBUTES, reason_from_attributes
 from aiida_molsiesta.results.rows import as_text, workchain_query
 

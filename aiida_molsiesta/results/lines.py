@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_EV
 from aiida_molsiesta.core.spectrum import BRIGHT
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_EV
 
 Line = Mapping[str, Any]
 #: Two wavelengths in nm, in either order.

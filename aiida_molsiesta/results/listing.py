@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from aiida import orm
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.results.columns import ALL, COMPARED, Column
 from aiida_molsiesta.results.group_queries import (
     group_outputs,

@@ -5,7 +5,7 @@ from typing import Any
 from aiida import orm
 from aiida.common.links import LinkType
 
-from aiida_molsiesta.core.molecule import hill_formula
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.processes.failures import require_success
 from aiida_molsiesta.results.keys import ENSEMBLE_PROCESS_TYPE, result_from_attributes
 from aiida_molsiesta.results.origin import origin_of

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.measurements import cell_numbers
 from aiida_molsiesta.results.columns import Column
 
@@ -48,7 +48,7 @@ def checked_filters(filters: Filters, ours: Sequence[Column], own: Collection[st
 
 def _solvent_name(text: str) -> str:
     """As the rows have it, from any spelling that --solvent takes or the table shows."""
-    from aiida_molsiesta.core.solvents import solvent_from
+    from aiida_molsiesta.core.method.solvents import solvent_from
 
     return "" if text.strip().casefold() in ("", "vacuum") else solvent_from(text).name
 

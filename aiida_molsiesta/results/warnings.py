@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from aiida_molsiesta.core.functionals import FUNCTIONALS
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.results.lines import strongest_line, window_ev
 

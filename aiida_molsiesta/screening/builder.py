@@ -10,8 +10,8 @@ from aiida import orm
 from aiida.common.exceptions import NotExistent
 
 from aiida_molsiesta.calculations.structure import new_structure
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
-from aiida_molsiesta.core.threads import core_count, thread_variables, threads_per_lane
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.threads import core_count, thread_variables, threads_per_lane
 from aiida_molsiesta.inputs.species import (
     default_pseudo_node,
     pseudos_from_folder,

@@ -16,8 +16,8 @@ from typing import Any
 from aiida import orm
 from aiida.manage import get_manager
 
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.threads import thread_variables, threads_per_lane
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.threads import thread_variables, threads_per_lane
 from aiida_molsiesta.engine.warm import warm_engine
 from aiida_molsiesta.processes.cleanup import is_here
 from aiida_molsiesta.processes.failures import last_line

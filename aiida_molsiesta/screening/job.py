@@ -9,7 +9,7 @@ from aiida import orm
 from aiida.common.hashing import make_hash
 
 from aiida_molsiesta import __version__
-from aiida_molsiesta.core.numerics import numerics_version
+from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.formats.molecules import Entry
 
 BY_ELEMENT = ("pseudos", "species")

@@ -11,7 +11,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ProcessState, ToContext, WorkChain, while_
 
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.inputs.structures import as_loaded, made_by, store_entry
 from aiida_molsiesta.processes.cleanup import abandon, remove_folders, tidy_up

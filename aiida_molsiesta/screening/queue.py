@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from aiida import orm
 
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.processes.failures import failed_by_accident
 from aiida_molsiesta.results.rows import row_query

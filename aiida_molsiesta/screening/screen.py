@@ -9,7 +9,7 @@ from aiida import engine, orm
 from aiida.engine.daemon.client import get_daemon_client
 from aiida.manage import get_config_option
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.inputs.local_code import local_code
 from aiida_molsiesta.processes.announce import Announce

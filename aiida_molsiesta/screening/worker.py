@@ -8,7 +8,7 @@ from typing import Any
 from aiida import load_profile
 from plumpy import LoadSaveContext
 
-from aiida_molsiesta.core.collector import collect_seldom
+from aiida_molsiesta.core.machinery.collector import collect_seldom
 from aiida_molsiesta.processes.runner import ForegroundRunner
 from aiida_molsiesta.processes.sqlite import quick_commits, wait_for_other_writers
 

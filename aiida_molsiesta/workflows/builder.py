@@ -8,8 +8,8 @@ from aiida.common.exceptions import MultipleObjectsError, NotExistent
 from aiida.engine import ProcessBuilder
 
 from aiida_molsiesta.calculations.surroundings import point_charges_node
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import functional_named
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.formats.molecules.entry import clean_name
 from aiida_molsiesta.formats.molecules.record import located
 from aiida_molsiesta.formats.point_charges import read_point_charges

@@ -9,7 +9,7 @@ from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain
 from aiida_molsiesta.calculations.ports import validator
 from aiida_molsiesta.calculations.relaxation import fixed_atoms_of
 from aiida_molsiesta.calculations.truncation import DESIGN_SUFFIX, cut_molecule, molecule_and_cuts
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.truncation.cuts import check_cuts, fragment_charge, kept_atoms
 from aiida_molsiesta.inputs.species import default_pseudo_node
 from aiida_molsiesta.processes.failures import failure_reason

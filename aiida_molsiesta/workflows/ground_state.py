@@ -8,7 +8,7 @@ from aiida.engine import ProcessHandlerReport, process_handler, while_
 
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, gentler_mixing
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.workflows.restart import RestartWorkChain
 

@@ -28,7 +28,7 @@ from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.configuration import is_design_atom
 from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS
 from aiida_molsiesta.core.electrostatics.esp import required_reach
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData

@@ -8,8 +8,8 @@ from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain, while_
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.calculations.response import ResponseCalculation
 from aiida_molsiesta.calculations.spectrum import choose_frequencies, evaluate_response, extract_transitions
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.spectrum.sufficiency import suffices_for
 from aiida_molsiesta.data.spectrum import ResponseData, TransitionsData

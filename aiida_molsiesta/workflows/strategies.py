@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 
 _PAPER = {
     "lines": "fit",

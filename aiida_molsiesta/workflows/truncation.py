@@ -8,7 +8,7 @@ from aiida.engine import ExitCode, ToContext, if_
 
 from aiida_molsiesta.calculations.truncation import compare_geometries, embed_dropped_part, molecule_and_cuts
 from aiida_molsiesta.core.atom.defaults import default_pseudo
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.workflows.fragments import FragmentsWorkChain
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 

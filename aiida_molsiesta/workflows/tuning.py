@@ -7,7 +7,7 @@ from aiida import orm
 from aiida.engine import ExitCode, ToContext, while_
 
 from aiida_molsiesta.calculations.truncation import DESIGN_SUFFIX, assess_trial, molecule_and_cuts
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.truncation.tuning import tuned_neighbours
 from aiida_molsiesta.workflows.fragments import FragmentsWorkChain
 

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.electrostatics.esp import fit, required_reach
 from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, FitSettings, PoissonSettings
 from aiida_molsiesta.core.electrostatics.potential import boundary_values, solve_potential
 from aiida_molsiesta.core.groundstate.sampling import deformation_density
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules.sources import read_one
 
 RADII_ANG = (1.4, 1.6, 1.8, 2.0, 2.2, 2.4, 2.6, 2.8, 3.2, 3.6, 4.0, 4.5, 5.0, 6.0, 7.0)

@@ -5,8 +5,8 @@ from functools import cache
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
-from aiida_molsiesta.core.groundstate.system import System
 
 
 @cache

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary
 from aiida_molsiesta.core.electrostatics.parameters import PoissonSettings
 from aiida_molsiesta.core.electrostatics.poisson import poisson_solver
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 COUNTS = (25, 33, 49, 65, 97, 129, 193)
 LARGEST = {"multigrid": 193, "sine": 193, "pyamg": 65}

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from paper_model import ground_state
 from scipy.optimize import linear_sum_assignment
 
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
 
 HIGHEST_EV, DIFFUSE_BOHR2, OUR_TOP_RY = 7, 10, 0.62
 

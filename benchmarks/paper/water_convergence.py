@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from aiida_molsiesta.formats.molecules.sources import read_one
 
 MARGINS_ANG = (0.1, 0.5, 1.0, 2.0, 3.5)

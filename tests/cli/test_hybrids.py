@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from dftd3.interface import DispersionModel, RationalDampingParam
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
 from tests.conftest import ROOT
 from tests.siesta_runs import unpack
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from rdkit import Chem
 
 from aiida_molsiesta.cli import main
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from benchmarks.synthetic_group import insert_group, outputs
 from tests.force_field import molecule_of
 

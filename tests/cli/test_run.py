@@ -13,8 +13,8 @@ from scipy.spatial.transform import Rotation
 
 from aiida_molsiesta.cli.job_options import parse_window
 from aiida_molsiesta.cli.main_job import xyz_frame
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from tests.conftest import ROOT
 from tests.force_field import molecule_of
 

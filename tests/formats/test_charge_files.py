@@ -7,8 +7,8 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 
 from aiida_molsiesta.core.electrostatics.esp import Charges
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.charge_files import charge_writer
 
 

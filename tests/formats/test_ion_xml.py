@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.ion_xml import parse_ion_xml, read_ion_xml
 from tests.species_checks import DESIGN_OXYGEN_XML
 

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.species import RadialTable
+from aiida_molsiesta.core.basis.species import RadialTable
 from aiida_molsiesta.formats.packed_mesh import can_pack, pack, rounded
 from aiida_molsiesta.formats.record import read_record, record_parts
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.point_charges import read_point_charges
 
 EXPECTED = [[-100.125, -200.5, 1003.25, -0.834], [1, 2, 3, 0.417]]

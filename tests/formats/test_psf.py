@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aiida_molsiesta.core.atom.defaults import default_pseudo
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.psf import format_psf, parse_psf
 from tests.helpers import read_psf
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.spectrum.raw import fit_raw
 from aiida_molsiesta.formats.raw_spectrum import RawSpectrumSettings, parse_raw_spectrum
 from aiida_molsiesta.formats.text import decode_text

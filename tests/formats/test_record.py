@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.formats.record import read_record, record_parts
 
 

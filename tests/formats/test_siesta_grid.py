@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from aiida_molsiesta.core.electrostatics.esp import fit
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.grids import read_density, read_periodic_potential
 from aiida_molsiesta.formats.siesta.grid import read_siesta_grid
 from tests.electrostatic_models import solved, water

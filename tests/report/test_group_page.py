@@ -7,7 +7,7 @@ import pytest
 from aiida import orm
 from defusedxml import ElementTree
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.report.drawing import drawing
 from aiida_molsiesta.report.group_page import group_page
 from aiida_molsiesta.report.spectrum import molar_absorptivity

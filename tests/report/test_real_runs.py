@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from aiida_molsiesta.calculations.structure import new_structure
 from aiida_molsiesta.cli import main
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
 from aiida_molsiesta.formats.siesta.folder import read_folder
 from aiida_molsiesta.processes.launch import run_in_foreground

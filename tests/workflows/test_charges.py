@@ -3,7 +3,7 @@ import pytest
 from aiida import orm
 
 from aiida_molsiesta.calculations.electrostatics import boundary_conditions, fit_esp_charges, solve_poisson
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.data.electrostatics import DensityData
 from aiida_molsiesta.formats.cube import write_cube
 from aiida_molsiesta.workflows.charges import fit_charges

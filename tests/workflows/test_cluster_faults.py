@@ -18,7 +18,7 @@ from sqlalchemy import Engine, event, text
 
 from aiida_molsiesta.calculations.structure import new_structure
 from aiida_molsiesta.cli import main
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.inputs.local_code import local_code
 from aiida_molsiesta.processes import cleanup, sqlite
 from aiida_molsiesta.processes.sqlite import require_locks

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.measurements import cell_numbers
 from aiida_molsiesta.report import group_page
 from aiida_molsiesta.results.comparison import compare

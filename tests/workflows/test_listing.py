@@ -8,8 +8,8 @@ from aiida import orm
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import PHOTON_NM_EV
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
 from aiida_molsiesta.results import listing
 from aiida_molsiesta.results.listing import COLUMNS, full_results, list_results
 from aiida_molsiesta.results.rows import ROW_MARK

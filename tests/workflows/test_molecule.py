@@ -15,7 +15,7 @@ from aiida.plugins import CalculationFactory, WorkflowFactory
 import aiida_molsiesta
 from aiida_molsiesta.calculations import engine_job
 from aiida_molsiesta.calculations.structure import new_structure
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.inputs.local_code import local_code
 from aiida_molsiesta.inputs.species import default_pseudo_node, species_node
 from aiida_molsiesta.results.result import get_result

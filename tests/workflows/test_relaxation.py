@@ -3,7 +3,7 @@ import pytest
 from aiida import orm
 
 from aiida_molsiesta.calculations.structure import new_structure
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.processes.launch import run_in_foreground
 from aiida_molsiesta.results.result import get_result
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain

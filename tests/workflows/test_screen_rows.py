@@ -12,8 +12,8 @@ from aiida.tools.archive import create_archive, import_archive
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.threads import threads_per_lane
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.threads import threads_per_lane
 from aiida_molsiesta.formats.molecules import read_many
 from aiida_molsiesta.inputs.species import default_pseudo_node
 from aiida_molsiesta.results.rows import PROCESS_TYPE, read_rows

@@ -9,7 +9,7 @@ from aiida import orm
 from aiida_pseudo.data.pseudo import PsfData, PsmlData
 from aiida_pseudo.groups.family import PseudoPotentialFamily
 
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.formats.siesta.folder import read_folder
 from aiida_molsiesta.formats.siesta.job_input import job_keywords
 from aiida_molsiesta.inputs.local_code import local_code

@@ -3,7 +3,7 @@ from aiida import orm
 
 from aiida_molsiesta.calculations.pseudo import generate_pseudo
 from aiida_molsiesta.core.atom.defaults import default_pseudo
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.psf import format_psf
 from aiida_molsiesta.inputs import reuse
 from aiida_molsiesta.inputs.species import (

@@ -9,7 +9,7 @@ from aiida import orm
 from aiida.manage import get_manager
 from ase.io.cube import read_cube_data
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.inputs.local_code import local_code
 from aiida_molsiesta.processes.cleanup import jobs_of

@@ -6,7 +6,7 @@ from aiida import orm
 from rdkit import Chem
 
 from aiida_molsiesta.calculations.structure import embed_smiles
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules import Entry, read_one
 from aiida_molsiesta.inputs.structures import load_molecule, search_builder, store_entry
 from aiida_molsiesta.processes.launch import run_in_foreground

@@ -5,8 +5,8 @@ from aiida import orm
 from aiida_molsiesta.calculations.structure import new_structure
 from aiida_molsiesta.calculations.truncation import compare_geometries, cut_molecule
 from aiida_molsiesta.cli.show_truncation import print_truncation
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.processes.launch import run_in_foreground
 from aiida_molsiesta.report.truncation import plot_comparison
 from aiida_molsiesta.results.truncation import get_truncation_result

@@ -9,7 +9,7 @@ import click
 from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.job_options import parse_atoms
 from aiida_molsiesta.cli.output import json_option, print_json, print_table, say
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 
 _DENSITY_OPTIONS = ("valence", "density_unit", "force")
 
@@ -100,7 +100,7 @@ def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, *
 def _parameters(options: dict[str, Any]) -> tuple[dict[str, Any], ...]:
     """Those of the fit, the boundary values and the Poisson solve, checked."""
     from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, FitSettings, PoissonSettings
-    from aiida_molsiesta.core.settings import settings_from
+    from aiida_molsiesta.core.machinery.settings import settings_from
 
     def given(**values: Any) -> dict[str, Any]:
         return {

@@ -12,7 +12,7 @@ from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.job_options import job_options, measured_option, parse_atoms
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.workflows.options import JobOptions
 
 if TYPE_CHECKING:

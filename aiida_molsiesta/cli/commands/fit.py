@@ -8,8 +8,8 @@ import click
 
 from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.output import json_option, print_json, print_table, say
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 
 
 @click.command("fit", cls=Command, example="fit spectrum.txt --unit eV --epsilon 0.05eV --axes mean")
@@ -40,7 +40,7 @@ def command(file: Path, epsilon: str | None, as_json: bool, **options: Any) -> N
 
     FILE is a table of ω and Im α(ω + iε) in bohr³, as PyNAO writes it.
     """
-    from aiida_molsiesta.core.settings import settings_from
+    from aiida_molsiesta.core.machinery.settings import settings_from
     from aiida_molsiesta.formats.raw_spectrum import MAX_MEGABYTES, RawSpectrumSettings, parse_raw_spectrum
     from aiida_molsiesta.formats.text import decode_text, read_bytes
 

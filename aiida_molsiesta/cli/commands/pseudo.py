@@ -7,8 +7,8 @@ import click
 
 from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.output import json_option, print_json, print_table, say
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import FUNCTIONALS
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")

@@ -8,7 +8,7 @@ import click
 
 from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.job_options import measured_option, nm_option, within_option
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 
 
 @click.command("report", cls=Command, example="report dyes --against measured_nm --nm -o dyes.html")

@@ -10,7 +10,7 @@ import click
 from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.job_options import parse_band_nm, within_option
 from aiida_molsiesta.cli.output import json_option, say
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.results.columns import ALL, COMPARED, Column
 
 _SORT_KEYS = {column.name: column.key for column in reversed((*ALL, *COMPARED)) if column.name}

@@ -10,7 +10,7 @@ import click
 from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.job_options import job_options
 from aiida_molsiesta.cli.output import json_option, print_json, say
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.results.warnings import SEMILOCAL, SEMILOCAL_ADVICE
 from aiida_molsiesta.workflows.options import JobOptions
 

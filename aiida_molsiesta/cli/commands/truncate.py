@@ -7,7 +7,7 @@ import click
 from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.job_options import job_options, measured_option
 from aiida_molsiesta.cli.output import json_option, say
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.workflows.options import JobOptions
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import asdict, dataclass
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import require_between, settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import require_between, settings_from
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 L_LETTERS = "spdfgh"
 DESIGN_ELEMENTS = ("C", "N", "O")

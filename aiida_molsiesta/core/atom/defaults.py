@@ -7,10 +7,10 @@ from typing import Any
 from aiida_molsiesta.core.atom.configuration import DESIGN_ELEMENTS
 from aiida_molsiesta.core.atom.generation import Recipe, generate
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import FUNCTIONALS
-from aiida_molsiesta.core.settings import require_between, settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import require_between, settings_from
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 # Core radii in bohr, for s, p, d and f. The last one given also serves the channels above.
 # Above a full d shell, a narrower d channel of Ge, Sn or Te would repel far too much in separable form.

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.configuration import Subshell, ground_configuration, valence_configuration
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.projectors import separable_form
@@ -12,8 +11,9 @@ from aiida_molsiesta.core.atom.pseudo import Channel, Pseudopotential
 from aiida_molsiesta.core.atom.radial_equation import State, sign_changes
 from aiida_molsiesta.core.atom.scf import HIGHEST_L, Atom, solve_all_electron
 from aiida_molsiesta.core.atom.troullier_martins import norm_inside, pseudise
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 # An empty channel whose lowest state lies above this is pseudised at zero energy.
 _BOUND_ENERGY = -5e-3

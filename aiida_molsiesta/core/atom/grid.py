@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.species import RadialTable
-from aiida_molsiesta.core.xc import evaluate_xc
+from aiida_molsiesta.core.basis.species import RadialTable
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.method.xc import evaluate_xc
 
 TABLE_POINTS = 500
 # Nearer to the nucleus, dividing by powers of r or by tiny steps magnifies rounding errors.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
 
 # Potentials closer than this count as equal: 1e-4 Ry.
 _EQUAL = 5e-5

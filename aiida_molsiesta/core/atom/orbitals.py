@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.configuration import valence_configuration
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation, sign_changes
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.species import Shell
-from aiida_molsiesta.core.units import HARTREE_IN_RY
+from aiida_molsiesta.core.basis.species import Shell
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 
 # A diffuse function is taken if this share of its norm is new to the atom's other functions.
 _NEW_SHARE = 0.05

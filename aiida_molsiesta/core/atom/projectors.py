@@ -12,8 +12,8 @@ from aiida_molsiesta.core.atom.configuration import L_LETTERS
 from aiida_molsiesta.core.atom.local_potential import LocalPotential, local_potential
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.species import Projector
+from aiida_molsiesta.core.basis.species import Projector
+from aiida_molsiesta.core.machinery.errors import InputError
 
 # A projector ends where it has fallen to this share of its height.
 _TAIL = 2e-5

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.configuration import Subshell, is_design_atom
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation
+from aiida_molsiesta.core.machinery.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import spherical_jn
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.generation import Generation, split_off_core
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.projectors import SeparableForm, separable_form
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation
 from aiida_molsiesta.core.atom.scf import HIGHEST_L, solve_all_electron, solve_pseudo_atom
 from aiida_molsiesta.core.atom.troullier_martins import norm_inside
-from aiida_molsiesta.core.elements import atomic_number
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 SCATTERING_ENERGIES = np.linspace(-1.6, 0.6, 221)
 # Bonds move a level by about this much.

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.lapack import dgtsv, dtbtrs
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.grid import LogGrid
-from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 
 FINE_STRUCTURE = 7.2973525693e-3
 # Numerov's rule is singular at f = 12. At this f, a state already falls by a factor of 14 per point.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.configuration import Subshell, ground_configuration
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation, State
-from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 
 HIGHEST_L = 3
 _HISTORY, _MIXING, _TOLERANCE = 6, 0.5, 1e-8

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import cumulative_simpson, simpson
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.grid import TABLE_POINTS
 from aiida_molsiesta.core.atom.orbitals import basis_shells
 from aiida_molsiesta.core.atom.projectors import separable_form
 from aiida_molsiesta.core.atom.pseudo import Pseudopotential
-from aiida_molsiesta.core.species import RadialTable, Species
+from aiida_molsiesta.core.basis.species import RadialTable, Species
+from aiida_molsiesta.core.machinery.arrays import Array
 
 # The core density ends where it falls below this.
 _CORE_TAIL = 1e-6

@@ -13,9 +13,9 @@ from math import perm
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.radial_equation import RadialEquation, State, sign_changes
+from aiida_molsiesta.core.machinery.arrays import Array
 
 # Row k holds the k-th derivatives of 1, x², … x¹² at x = r/r_c = 1.
 _DERIVATIVES = np.array([[perm(power, order) for power in range(0, 13, 2)] for order in range(5)], float)

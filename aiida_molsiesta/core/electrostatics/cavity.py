@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.special import erf
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 # The radii are PySCF's defaults: 1.2 times Bondi's as ASE lists them, with these two exceptions.
 _SCALE, _HYDROGEN_ANG, _UNLISTED_ANG = 1.2, 1.1, 2.0

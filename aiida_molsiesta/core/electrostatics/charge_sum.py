@@ -7,9 +7,9 @@ points along each axis, where it is split again. So a far charge meets only the 
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.compiled import inlined, strict_kernel
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.compiled import inlined, strict_kernel
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 _FEWEST_POINTS = 8
 # S, in steps of the coarser mesh. The interpolation then errs by about 1e-4 of a charge's g_S.

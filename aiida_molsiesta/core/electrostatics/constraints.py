@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
 
 # In e. Sums that agree to the six decimals that users write are the same sum.
 _TOLERANCE = 2e-6

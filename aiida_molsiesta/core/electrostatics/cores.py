@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 from scipy.special import erfc
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import covalent_radii
 from aiida_molsiesta.core.electrostatics.grid import Grid
-from aiida_molsiesta.core.elements import atomic_number
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.molecule.bonds import covalent_radii
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 # The closed shells that pseudopotentials commonly take as the core. From hafnium on they include 4f.
 _CORES = (0, 2, 10, 18, 28, 36, 46, 54, 60, 68, 78, 86)

@@ -14,11 +14,11 @@ from typing import Self
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.species import RadialTable, Species
+from aiida_molsiesta.core.basis.species import RadialTable, Species
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 # The most, in electrons per atom, that a mesh may miscount.
 _MISCOUNT_PER_ATOM = 0.01

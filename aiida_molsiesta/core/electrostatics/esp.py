@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics import topology
 from aiida_molsiesta.core.electrostatics.constraints import (
     Constraint,
@@ -23,9 +22,10 @@ from aiida_molsiesta.core.electrostatics.least_squares import best_charges, dete
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.electrostatics.points import reach
 from aiida_molsiesta.core.electrostatics.samples import sample
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
-from aiida_molsiesta.core.settings import settings_from
-from aiida_molsiesta.core.units import HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 
 # RESP's customary a in each stage, for one conformer.
 _RESTRAINTS = (0.0005, 0.001)

@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 from scipy.special import erfc
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 
 # Both sums stop where their Gaussian has fallen to exp(-16).
 _WIDTHS = 4.0

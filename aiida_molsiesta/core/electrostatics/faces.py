@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 # Entry `axis` holds the low and the high face across that axis: shape (2, n, m), the other axes in order.
 Faces = tuple[Array, ...]

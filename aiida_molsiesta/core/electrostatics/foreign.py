@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.checks import AtomsError, check_geometry
 from aiida_molsiesta.core.electrostatics import cores
 from aiida_molsiesta.core.electrostatics.density import Atoms, Density
 from aiida_molsiesta.core.electrostatics.grid import Grid, resampled, unwrapped, with_tails
 from aiida_molsiesta.core.electrostatics.potential import NEGLIGIBLE_CHARGE, charge_cut_off, check_box
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.checks import AtomsError, check_geometry
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 _STORED_STEP = 0.15 / BOHR_IN_ANG
 _COARSEST_STEP = 0.45

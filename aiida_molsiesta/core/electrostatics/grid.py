@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.density import profiles
 from aiida_molsiesta.core.electrostatics.transfer import AxisMap, interpolation_matrix
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 MAX_POINTS = 50_000_000
 # The sine of the largest angle by which rounding in a file can skew its axes.

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary
 from aiida_molsiesta.core.electrostatics.sine import SineSolver, fast_point_count
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 __all__ = ["HartreeSolver", "fast_point_count", "patch_potentials"]
 

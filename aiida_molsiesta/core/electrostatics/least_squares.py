@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.constraints import Constraint, feasible_charges
-from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 
 # The paper cuts at 1e-9 in the normal matrix, whose singular values are the squares of these.
 _SINGULAR_CUTOFF = np.sqrt(1e-9)

@@ -13,10 +13,10 @@ import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, get_faces
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.threads import parallel_map
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.threads import parallel_map
 
 # The ratio of neighbouring t_k. It sets the relative error of 1/r, here about 2e-6.
 _EXPONENT_RATIO = 1.4

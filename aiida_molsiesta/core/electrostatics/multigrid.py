@@ -9,13 +9,13 @@ float32 on a float64 residual, so it costs half and loses no digit.
 import numpy as np
 from scipy import sparse
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.compiled import kernel
 from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
 from aiida_molsiesta.core.electrostatics.stencil import Stencil, sine_angles
 from aiida_molsiesta.core.electrostatics.transfer import AxisMap, interpolation_matrix
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.compiled import kernel
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 _SWEEPS = 2
 _MOST_DIRECT_UNKNOWNS = 150

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import require_between
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 _PAPER_R_MIN_ANG = 2.8
 _PAPER_SKIN_ANG = 0.1

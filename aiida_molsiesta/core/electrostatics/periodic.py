@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from aiida_molsiesta.core.bonds import make_whole
-from aiida_molsiesta.core.checks import check_geometry
 from aiida_molsiesta.core.electrostatics.density import Atoms, Potential
 from aiida_molsiesta.core.electrostatics.grid import Grid
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import make_whole
+from aiida_molsiesta.core.molecule.checks import check_geometry
 
 _PROBES_PER_AXIS = 25
 _EMPTIEST_PROBES = 200

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
-from aiida_molsiesta.core.elements import SYMBOLS, atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.elements import SYMBOLS, atomic_number
 
 # From hydrogen on: Gaussian's radii, as the source of Multiwfn 2026.7.10 lists them (setESPfitvdwr).
 _RADII_ANG = {

@@ -4,14 +4,14 @@ from typing import Protocol
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
 from aiida_molsiesta.core.electrostatics.multigrid import MultigridSolver
 from aiida_molsiesta.core.electrostatics.parameters import PoissonSettings
 from aiida_molsiesta.core.electrostatics.sine import SineSolver
 from aiida_molsiesta.core.electrostatics.stencil import Stencil
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 
 class PoissonSolver(Protocol):

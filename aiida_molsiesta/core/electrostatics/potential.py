@@ -4,16 +4,16 @@ import hashlib
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics import single_centre
 from aiida_molsiesta.core.electrostatics.density import BoundaryValues, Density, Potential
 from aiida_molsiesta.core.electrostatics.faces import Faces, get_faces
 from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary
 from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, PoissonSettings
 from aiida_molsiesta.core.electrostatics.poisson import poisson_solver
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
 
 # A molecule's density falls by 1/e over about this many bohr.
 _DECAY_LENGTH = 0.5

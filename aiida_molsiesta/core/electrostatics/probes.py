@@ -7,8 +7,8 @@ wherever there is no charge.
 import numpy as np
 from scipy import sparse
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 # The mesh must go on for this many steps beyond each point: the splines' two, and the face.
 PROBE_MARGIN_STEPS = 3

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.linalg.lapack import dtpqrt
 from scipy.spatial.distance import cdist
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics import points as schemes
 from aiida_molsiesta.core.electrostatics.density import Potential
 from aiida_molsiesta.core.electrostatics.ewald import ewald_potentials
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.electrostatics.transfer import interpolate
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 _POINTS_AT_ONCE = 1024
 _FEWEST_POINTS_PER_ATOM = 5

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.fft
 from numpy.typing import DTypeLike
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, set_faces
 from aiida_molsiesta.core.electrostatics.stencil import Stencil, sine_angles
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.threads import parallel_slices
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.threads import parallel_slices
 
 # A matrix product beats the FFT up to the first number of points along an axis. Up to the second, it is
 # cheaper than a mesh that is enlarged to suit the FFT.

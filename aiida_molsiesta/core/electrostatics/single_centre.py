@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.faces import Faces, evaluate_on_faces
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 
 def single_centre_faces(mesh: Mesh, density: Array, centre: Array, order: int, threshold: float) -> Faces:

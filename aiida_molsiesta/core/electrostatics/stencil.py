@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.compiled import strict_kernel
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.threads import parallel_slices
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.compiled import strict_kernel
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.threads import parallel_slices
 
 _POINTS_AT_ONCE = 1 << 18
 _PLANES = ((0, 1), (0, 2), (1, 2))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bonded_pairs
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.molecule.bonds import bonded_pairs
 
 Neighbours = list[list[int]]
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.compiled import strict_kernel
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.compiled import strict_kernel
 
 
 def lagrange_weights(coordinates: Array, count: int, periodic: bool = False) -> tuple[Array, Array]:

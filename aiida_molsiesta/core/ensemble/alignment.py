@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.spectrum.symmetry import turned_coefficients
 
 # Decides the turn about a linear molecule's axis, and nothing else.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.units import STRENGTH_PER_ABSORPTIVITY_EV
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.units import STRENGTH_PER_ABSORPTIVITY_EV
 
 _STEP_EV = 0.01
 # The grid reaches this far beyond the window, for the tails of the lines near its edges.

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.ensemble.alignment import best_rotation, centred
 from aiida_molsiesta.core.ensemble.series import GroundStateSeries
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh
-from aiida_molsiesta.core.groundstate.system import GroundState, System
-from aiida_molsiesta.core.rigid_motion import rigid_motions
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.molecule.rigid_motion import rigid_motions
 
 
 class MovingMolecule:

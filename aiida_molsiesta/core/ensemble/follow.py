@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import GroundState
 from aiida_molsiesta.core.ensemble.alignment import rotated_orbitals
 from aiida_molsiesta.core.ensemble.history import History
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
-from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.refinement import Spectrum, estimate_spectrum
 from aiida_molsiesta.core.spectrum.response import Response, solve_response
@@ -20,7 +21,6 @@ from aiida_molsiesta.core.spectrum.sampling import Frequencies
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.spectrum.subspace import SubspaceVectors
 from aiida_molsiesta.core.spectrum.transitions import dipole_sign
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 
 #: Below this overlap, over a third of the character has gone elsewhere.
 POOR_OVERLAP = 0.8

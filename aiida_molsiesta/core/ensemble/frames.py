@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.ensemble.wigner import SOFT_PER_CM, Vibrations, wigner_samples
-from aiida_molsiesta.core.surroundings import PointCharges, Surroundings
-from aiida_molsiesta.core.units import KELVIN_IN_HARTREE
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.units import KELVIN_IN_HARTREE
+from aiida_molsiesta.core.method.surroundings import PointCharges, Surroundings
 
 # If the highest of the conformers that were asked for has this share, further ones may matter too.
 _NOTABLE_WEIGHT = 0.05

@@ -8,9 +8,9 @@ from collections import deque
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.ensemble.alignment import best_rotation, centred
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.machinery.arrays import Array
 
 _LENGTH = 8
 _DAMPING = 1e-6

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.bonds import covalent_radii, longest_bond, make_whole
-from aiida_molsiesta.core.elements import METALS
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.bonds import covalent_radii, longest_bond, make_whole
+from aiida_molsiesta.core.molecule.elements import METALS
 
 #: TIP3P's, as in `ase.calculators.tip3p`.
 WATER_CHARGES = {"O": -0.834, "H": 0.417}

@@ -7,10 +7,10 @@ image is another form of the same compound. So gauche 1,2-difluoroethane counts 
 import numpy as np
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.ensemble.alignment import centred, laid_on, largest_shift
 from aiida_molsiesta.core.geometry.embedding import Mol
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 _SAME_PLACE = 0.15 / BOHR_IN_ANG
 _MOST_PERMUTATIONS = 100_000

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.ensemble.alignment import largest_shift, rotated_orbitals
 from aiida_molsiesta.core.ensemble.history import History
 from aiida_molsiesta.core.groundstate.scf import (
@@ -15,8 +15,8 @@ from aiida_molsiesta.core.groundstate.scf import (
     gentler_mixing,
     solve_ground_state,
 )
-from aiida_molsiesta.core.groundstate.system import GroundState, System
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 #: In bohr. Where no atom has moved further, what was learnt of the last geometry's response still holds.
 SMALL_STEP = 0.3

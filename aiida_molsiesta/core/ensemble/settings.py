@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.machinery.settings import require_between
 
 MOST_FRAMES = 100_000
 

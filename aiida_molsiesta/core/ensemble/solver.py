@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.checks import check_geometry
+from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.ensemble.alignment import largest_shift
 from aiida_molsiesta.core.ensemble.follow import Followed, Follower, Trail
 from aiida_molsiesta.core.ensemble.series import SMALL_STEP, GroundStateSeries
-from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.groundstate.system import GroundState, System
-from aiida_molsiesta.core.memory import NotEnoughMemoryError
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.checks import check_geometry
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.spectrum.subspace import SubspaceVectors
-from aiida_molsiesta.core.units import HARTREE_IN_RY
 
 
 @dataclass(frozen=True)

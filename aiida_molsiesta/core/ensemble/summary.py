@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.ensemble.band import Band, band_of
 from aiida_molsiesta.core.ensemble.follow import POOR_OVERLAP
 from aiida_molsiesta.core.ensemble.frames import Frames
 from aiida_molsiesta.core.ensemble.weights import draws, frame_weights, is_too_short, numbered, stretches
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_EV
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_EV
 
 Result = Mapping[str, Any]
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bonded_pairs
 from aiida_molsiesta.core.ensemble.alignment import laid_on, largest_shift
 from aiida_molsiesta.core.ensemble.wigner import Vibrations, normal_modes
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.geometry.descent import Descent, Surface
 from aiida_molsiesta.core.geometry.xtb import TightBinding, one_thread
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import bonded_pairs
 
 _DISPLACEMENT = 0.005
 _MOST_STEPS = 1000

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 
 # A trajectory is cut into this many stretches, which are taken to be independent.
 _STRETCHES = 10

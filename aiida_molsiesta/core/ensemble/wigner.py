@@ -13,11 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bond_list, bonded_pairs
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import DALTON_IN_ELECTRON_MASSES, HARTREE_IN_INVERSE_CM, KELVIN_IN_HARTREE
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import (
+    DALTON_IN_ELECTRON_MASSES,
+    HARTREE_IN_INVERSE_CM,
+    KELVIN_IN_HARTREE,
+)
+from aiida_molsiesta.core.molecule.bonds import bond_list, bonded_pairs
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 SOFT_PER_CM = 100
 # A flat torsion comes out on either side of zero by this much.

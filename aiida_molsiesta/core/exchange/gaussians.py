@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gamma, hyp1f1
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.groundstate.harmonics import gaunt, solid_harmonics
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.libxc import ExchangeMixture
-from aiida_molsiesta.core.species import RadialTable, Shell, Species
+from aiida_molsiesta.core.basis.harmonics import gaunt, solid_harmonics
+from aiida_molsiesta.core.basis.species import RadialTable, Shell, Species
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.method.libxc import ExchangeMixture
 
 _TABLE_STEP = 0.04
 

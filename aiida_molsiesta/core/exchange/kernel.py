@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.exchange.products import FittedProducts
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 
 _BATCH_BYTES = 2e7
 # Of a mixture of Gaussians, in all products of occupied orbitals together. The rest moves a line by 0.2 meV.

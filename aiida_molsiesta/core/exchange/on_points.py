@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.compiled import kernel
-from aiida_molsiesta.core.groundstate.harmonics import term_tables
-from aiida_molsiesta.core.groundstate.spheres import spline_pieces
-from aiida_molsiesta.core.species import Shell
+from aiida_molsiesta.core.basis.harmonics import term_tables
+from aiida_molsiesta.core.basis.species import Shell
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.compiled import kernel
+from aiida_molsiesta.core.on_mesh.spheres import spline_pieces
 
 _POINTS_AT_ONCE = 64
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
+from aiida_molsiesta.core.basis.species import Species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.exchange.on_points import AtomFunctions
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.species import Species
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.mesh import Mesh
 
 POINTS_AT_ONCE = 768
 

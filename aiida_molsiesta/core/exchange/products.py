@@ -11,14 +11,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import cholesky, get_lapack_funcs
 
-from aiida_molsiesta.core.arrays import Array, IntArray
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.exchange.gaussians import Gaussians
 from aiida_molsiesta.core.exchange.on_points import AtomFunctions
 from aiida_molsiesta.core.exchange.overlaps import POINTS_AT_ONCE, Overlaps
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.libxc import ExchangeMixture
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.threads import parallel_map, parallel_slices, thread_count
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.threads import parallel_map, parallel_slices, thread_count
+from aiida_molsiesta.core.method.libxc import ExchangeMixture
 
 # Added to the metric's diagonal. Unlike a cut of its eigenvalues, it keeps the energy smooth.
 _RIDGE = 1e-7

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bond_list, bonded_pairs
-from aiida_molsiesta.core.elements import METALS
 from aiida_molsiesta.core.geometry.coordinates import torsion_angles
 from aiida_molsiesta.core.geometry.embedding import Mol
 from aiida_molsiesta.core.geometry.shape import shape_faults
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.bonds import bond_list, bonded_pairs
+from aiida_molsiesta.core.molecule.elements import METALS
 
 _IS_CIS = {
     Chem.BondStereo.STEREOZ: True,

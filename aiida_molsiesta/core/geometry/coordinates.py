@@ -9,9 +9,9 @@ from itertools import combinations, product
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.bonds import bond_list, covalent_radii, pair_distances, pair_stretches
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import bond_list, covalent_radii, pair_distances, pair_stretches
 
 # An angle counts as straight beyond the first, and a bent one is of no use beyond the second.
 _STRAIGHT, _SINGULAR = np.cos(np.radians([155, 172]))

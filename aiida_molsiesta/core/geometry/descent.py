@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import eigh, orth
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.geometry.coordinates import InternalCoordinates
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.rigid_motion import rigid_motions
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.rigid_motion import rigid_motions
 
 #: Positions in; the energy and its gradient out.
 Surface = Callable[[Array], tuple[float, Array]]

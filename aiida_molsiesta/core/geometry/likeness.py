@@ -3,9 +3,9 @@
 import numpy as np
 from rdkit import Chem
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.geometry.embedding import Mol
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 _SAME_DISTANCE = 0.15 / BOHR_IN_ANG
 _C_H = Chem.MolFromSmarts("[#1][#6]")

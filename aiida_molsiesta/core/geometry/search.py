@@ -10,9 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 from rdkit import Chem
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bond_list, covalent_radii, longest_bond
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.geometry.changes import drawn_bonds, faults_of_made, symbols_of
 from aiida_molsiesta.core.geometry.descent import Descent, Surface
 from aiida_molsiesta.core.geometry.embedding import NO_GEOMETRY, Mol
@@ -21,7 +18,10 @@ from aiida_molsiesta.core.geometry.settings import Conformers, SearchSettings
 from aiida_molsiesta.core.geometry.shape import listed
 from aiida_molsiesta.core.geometry.starts import starting_positions
 from aiida_molsiesta.core.geometry.xtb import TightBinding, one_thread
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import bond_list, covalent_radii, longest_bond
 
 # A cation with a proton to give, and an anion that is not one of a pair as in a nitro group.
 _ACID, _BASE = (Chem.MolFromSmarts(text) for text in ("[+,+2;!#6;!H0]", "[-,-2;!$(*~[+,+2])]"))

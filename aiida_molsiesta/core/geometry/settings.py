@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.settings import require_between
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bond_list, bonded_pairs, pair_distances, pair_stretches
-from aiida_molsiesta.core.elements import METALS, atomic_number
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.bonds import bond_list, bonded_pairs, pair_distances, pair_stretches
+from aiida_molsiesta.core.molecule.elements import METALS, atomic_number
 
 # Lengths over the summed covalent radii. N2 has 0.77, but hydrogen and fluorine form no multiple bonds.
 _SHORTEST, _SHORTEST_SINGLE = 0.73, 0.82

@@ -8,11 +8,11 @@ import numpy as np
 from rdkit import Chem
 from rdkit.Chem.rdMolTransforms import GetDihedralDeg, SetDihedralDeg
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.elements import METALS
 from aiida_molsiesta.core.geometry.embedding import Mol, embed, flexibility, force_field
 from aiida_molsiesta.core.geometry.likeness import Likeness
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.elements import METALS
 
 _BATCH = 4
 # Sampling ends after this many tries for each conformer that it has found, and for each that it expects.

@@ -11,10 +11,10 @@ from tblite.exceptions import TBLiteRuntimeError
 from tblite.interface import Calculator
 from threadpoolctl import threadpool_limits
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 _LAST_ELEMENT = "Rn"
 # tblite's own, and a gentler one for a second try from neutral atoms.

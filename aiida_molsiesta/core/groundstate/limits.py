@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.surroundings import PointCharges
-from aiida_molsiesta.core.units import BOHR_IN_ANG, FIELD_IN_V_PER_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, FIELD_IN_V_PER_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.method.surroundings import PointCharges
 
 _NEAREST_CHARGE_ANG = 0.7
 # An electron this far beyond the last atom has left the molecule.

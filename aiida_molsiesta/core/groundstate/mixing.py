@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 
 
 class PulayMixer:

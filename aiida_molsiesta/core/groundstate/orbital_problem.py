@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.units import HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 
 # Lets an open shell converge, so that it can be named. Above the smallest gap it leaves occupations whole.
 _SMEARING = 0.005 / HARTREE_IN_EV

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from aiida_molsiesta.core.basis.system import GroundState
 from aiida_molsiesta.core.electrostatics.density import Density
-from aiida_molsiesta.core.groundstate.box import mesh_around
-from aiida_molsiesta.core.groundstate.mesh_orbitals import MeshOrbitals
-from aiida_molsiesta.core.groundstate.spheres import Spheres, free_density_table
-from aiida_molsiesta.core.groundstate.system import GroundState
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.on_mesh.box import mesh_around
+from aiida_molsiesta.core.on_mesh.orbitals import MeshOrbitals
+from aiida_molsiesta.core.on_mesh.spheres import Spheres, free_density_table
 
 # Coarse, since it is stored. The density less the free atoms' is smooth enough for it.
 _STEP = 0.17 / BOHR_IN_ANG

@@ -12,25 +12,25 @@ from typing import Any
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
-from aiida_molsiesta.core.groundstate.box import mesh_around, mesh_step
-from aiida_molsiesta.core.groundstate.dipole import dipole_moment
-from aiida_molsiesta.core.groundstate.hardness import hardness, serving_cutoff_ry
+from aiida_molsiesta.core.basis.dipole import dipole_moment
+from aiida_molsiesta.core.basis.hardness import hardness, serving_cutoff_ry
+from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.groundstate.limits import check_field, check_surroundings
 from aiida_molsiesta.core.groundstate.mixing import PulayMixer
 from aiida_molsiesta.core.groundstate.orbital_problem import SMALLEST_GAP, OrbitalProblem
 from aiida_molsiesta.core.groundstate.solvation import solvation_energy
-from aiida_molsiesta.core.groundstate.system import GroundState, System
-from aiida_molsiesta.core.memory import require_memory
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.rigid_motion import without_rigid_motion
-from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.memory import require_memory
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.settings import require_between
+from aiida_molsiesta.core.machinery.threads import blas_threads_for
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.molecule.rigid_motion import without_rigid_motion
+from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
 from aiida_molsiesta.core.terms.model import Evaluation, Model
 from aiida_molsiesta.core.terms.space import Basis, Electrons, Space
 from aiida_molsiesta.core.terms.term import Part
-from aiida_molsiesta.core.threads import blas_threads_for
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
 
 _COARSE_STEP = 0.42
 # The coarse mesh works in single precision, which cannot resolve less.

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.groundstate.mixing import PulayMixer
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.terms.continuum import Continuum
 from aiida_molsiesta.core.terms.model import Evaluation, Model
 

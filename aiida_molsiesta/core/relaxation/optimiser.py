@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 # The mesh makes changes of energy below this unreliable, so they must not reject a step or stall the search.
 _ENERGY_NOISE = 1e-5

@@ -6,9 +6,9 @@ glycine's slides halfway to the carboxylate with PBE, for a gain of 25 meV.
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bonded_pairs
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.bonds import bonded_pairs
 
 _LONGEST = 1.10 / BOHR_IN_ANG
 # About that of the bond itself, so that the optimiser's first Hessian still serves.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import require_between
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
 from aiida_molsiesta.core.relaxation.optimiser import Optimiser
-from aiida_molsiesta.core.settings import require_between
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV
 
 # In bohr. A step that is repeated on another processor differs by far less.
 _SAME_POSITION = 1e-5

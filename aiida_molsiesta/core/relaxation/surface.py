@@ -8,7 +8,7 @@ So are those of a field or of point charges, unless fixed atoms hold the molecul
 from collections.abc import Callable
 from dataclasses import replace
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.groundstate.scf import (
     ScfNotConvergedError,
     ScfSettings,
@@ -16,8 +16,8 @@ from aiida_molsiesta.core.groundstate.scf import (
     scf_mesh,
     solve_ground_state,
 )
-from aiida_molsiesta.core.groundstate.system import GroundState, System
-from aiida_molsiesta.core.rigid_motion import without_rigid_motion
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.molecule.rigid_motion import without_rigid_motion
 
 _SCF_ATTEMPTS = 3
 

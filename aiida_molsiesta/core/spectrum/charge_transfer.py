@@ -7,9 +7,9 @@ the centres. Unlike that, it also sees a dye with two donors, whose hole and ele
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.system import GroundState
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 # Longer than any bond: the electron has left the atoms of the hole, and their neighbours too.
 MOSTLY_CHARGE_TRANSFER = 2.2 / BOHR_IN_ANG

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.spectrum.refinement import (
     Spectrum,
     estimate_spectrum,

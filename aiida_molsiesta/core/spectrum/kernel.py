@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.box import mesh_around, mesh_step
-from aiida_molsiesta.core.groundstate.hardness import hardness
-from aiida_molsiesta.core.groundstate.system import GroundState, System
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.basis.hardness import hardness
+from aiida_molsiesta.core.basis.system import GroundState, System
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
 from aiida_molsiesta.core.spectrum.local_coupling import BATCH_BYTES, LocalCoupling
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.terms.model import Model

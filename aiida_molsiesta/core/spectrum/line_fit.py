@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum.settings import LineFitSettings
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 
 MOST_LINES = 150
 # In standard errors. A maximum is evidence in itself, so it needs less than a shoulder does.

@@ -4,14 +4,14 @@ from functools import partial, reduce
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.electrostatics.hartree import patch_potentials
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.threads import parallel_map
 from aiida_molsiesta.core.spectrum.one_centre import OneCentreCorrection
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.terms.model import Model
 from aiida_molsiesta.core.terms.space import Charge, Electrons, Space
 from aiida_molsiesta.core.terms.term import LocalKernel
-from aiida_molsiesta.core.threads import parallel_map
 
 BATCH_BYTES = 3e8
 _LARGEST_BATCH = 48

@@ -16,16 +16,16 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import erfc
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.hardness import level_swing, species_hardness
+from aiida_molsiesta.core.basis.harmonics import solid_harmonics
+from aiida_molsiesta.core.basis.species import RadialTable, Shell, Species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.electrostatics.transfer import interpolation_matrix
-from aiida_molsiesta.core.groundstate.hardness import level_swing, species_hardness
-from aiida_molsiesta.core.groundstate.harmonics import solid_harmonics
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.species import RadialTable, Shell, Species
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.terms.space import Basis, Space
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 
 # Turns changes of the free atom's density, as (n, *mesh), into their potentials in place.
 AtomKernel = Callable[[Space, Array], None]

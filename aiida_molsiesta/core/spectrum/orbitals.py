@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.box import mesh_around
-from aiida_molsiesta.core.groundstate.mesh_orbitals import MeshOrbitals
-from aiida_molsiesta.core.groundstate.system import GroundState
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.on_mesh.box import mesh_around
+from aiida_molsiesta.core.on_mesh.orbitals import MeshOrbitals
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.transitions import dipole_sign
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 
 _STEP = 0.2 / BOHR_IN_ANG
 _SHOWN_WEIGHT = 0.1

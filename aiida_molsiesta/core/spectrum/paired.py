@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.memory import require_memory
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.memory import require_memory
 from aiida_molsiesta.core.spectrum.projection import Projection
 from aiida_molsiesta.core.spectrum.subspace import UnstableError, new_directions, seed_vectors
 

@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.dipole import position_matrices
-from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.basis.dipole import position_matrices
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
 
 
 class Pairs:

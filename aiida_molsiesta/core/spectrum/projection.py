@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.units import HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 
 # States closer than this count as one level, since only the sum of their strengths is well defined.
 DEGENERATE = 0.002 / HARTREE_IN_EV

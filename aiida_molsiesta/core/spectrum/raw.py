@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.spectrum.line_fit import LineFit, fit_lines, listed_in_ev
 from aiida_molsiesta.core.spectrum.settings import LineFitSettings
 

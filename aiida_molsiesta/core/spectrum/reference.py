@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.response import ResponseNotConvergedError
 

@@ -7,9 +7,10 @@ from itertools import zip_longest
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.system import GroundState, System
-from aiida_molsiesta.core.libxc import exchange_mixture
+from aiida_molsiesta.core.basis.system import GroundState, System
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.method.libxc import exchange_mixture
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.caveats import model_warnings
 from aiida_molsiesta.core.spectrum.line_fit import fit_lines, listed_in_ev
@@ -23,7 +24,6 @@ from aiida_molsiesta.core.spectrum.transitions import (
     transitions_from_fit,
     transitions_from_poles,
 )
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
 
 # The automatic window grows until it has this many bright states, or some and too many states in all.
 _WANTED_BRIGHT, _ENOUGH_STATES, _MOST_STATES = 3, 30, 100

@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.errors import MolsiestaError
+from aiida_molsiesta.core.basis.system import GroundState
 from aiida_molsiesta.core.groundstate.scf import check_gap
-from aiida_molsiesta.core.groundstate.system import GroundState
-from aiida_molsiesta.core.memory import require_memory
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.memory import require_memory
+from aiida_molsiesta.core.machinery.threads import blas_threads_for
 from aiida_molsiesta.core.spectrum.charge_transfer import hole_electron_distances
 from aiida_molsiesta.core.spectrum.kernel import Kernel
 from aiida_molsiesta.core.spectrum.paired import SINGLET_MARGIN, TRIPLET_MARGIN, PairedSubspace
@@ -22,7 +23,6 @@ from aiida_molsiesta.core.spectrum.settings import ResponseSettings
 from aiida_molsiesta.core.spectrum.subspace import Subspace, SubspaceVectors, UnstableError
 from aiida_molsiesta.core.spectrum.symmetry import state_levels
 from aiida_molsiesta.core.spectrum.targets import largest_independent, targets
-from aiida_molsiesta.core.threads import blas_threads_for
 
 _MOST_ROUNDS = 200
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import require_between
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import require_between
 
 MOST_FREQUENCIES = 20_000
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.memory import require_memory
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.memory import require_memory
+from aiida_molsiesta.core.machinery.threads import parallel_slices, thread_count
 from aiida_molsiesta.core.spectrum.projection import Projection
-from aiida_molsiesta.core.threads import parallel_slices, thread_count
 
 # All pairs up to this far above the window are in the subspace. The kernel lowers singlets far less.
 SEED_MARGIN = 0.02

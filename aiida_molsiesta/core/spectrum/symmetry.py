@@ -10,9 +10,9 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import block_diag
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.groundstate.harmonics import solid_harmonics
-from aiida_molsiesta.core.groundstate.system import GroundState, System
+from aiida_molsiesta.core.basis.harmonics import solid_harmonics
+from aiida_molsiesta.core.basis.system import GroundState, System
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 from aiida_molsiesta.core.spectrum.projection import DEGENERATE
 
 _SAME_PLACE = 0.01

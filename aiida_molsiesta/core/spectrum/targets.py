@@ -5,11 +5,11 @@ A *target* is a combination of residuals, scaled so that it is converged when it
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 from aiida_molsiesta.core.spectrum.projection import Projection
 from aiida_molsiesta.core.spectrum.sampling import Frequencies
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings
-from aiida_molsiesta.core.units import HARTREE_IN_RY
 
 _VECTORS_PER_ROUND = 48
 # Below this, a strength needs only the absolute accuracy of a line this strong.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.spectrum.line_fit import LineFit
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.targets import ENERGY_SAFETY, STRENGTH_SAFETY

@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.neutral_atoms import NeutralAtomsAt
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.electrostatics.cavity import POINTS_PER_ATOM, Cavity, cavity_radii
 from aiida_molsiesta.core.electrostatics.probes import Probes
-from aiida_molsiesta.core.groundstate.neutral_atoms import NeutralAtomsAt
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.surroundings import Solvent
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.method.surroundings import Solvent
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 

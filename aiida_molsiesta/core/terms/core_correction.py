@@ -4,10 +4,10 @@ Exact exchange sees no core. Adding the core to the hybrid's semilocal part woul
 what unscreening took from the pseudopotential.
 """
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.functionals import Functional, functional_named
-from aiida_molsiesta.core.groundstate.mesh_xc import XcKernel, xc_energy_and_potential
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.method.functionals import Functional, functional_named
+from aiida_molsiesta.core.on_mesh.xc import XcKernel, xc_energy_and_potential
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 

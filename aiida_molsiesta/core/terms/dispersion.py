@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import Part, Term
 

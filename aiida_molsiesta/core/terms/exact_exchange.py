@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.hardness import products_cutoff_ry
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.exchange.gaussians import is_large_basis
 from aiida_molsiesta.core.exchange.kernel import ExchangeKernel
 from aiida_molsiesta.core.exchange.products import FittedProducts
-from aiida_molsiesta.core.groundstate.box import mesh_around, mesh_step
-from aiida_molsiesta.core.groundstate.hardness import products_cutoff_ry
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.libxc import exchange_mixture
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.method.libxc import exchange_mixture
+from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import PairKernel, Part, Term
 

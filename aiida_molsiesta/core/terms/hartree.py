@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.spheres import Spheres
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.on_mesh.spheres import Spheres
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 

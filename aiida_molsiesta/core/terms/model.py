@@ -6,8 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
 from aiida_molsiesta.core.terms.continuum import Continuum
 from aiida_molsiesta.core.terms.core_correction import CoreCorrection
 from aiida_molsiesta.core.terms.dispersion import Dispersion

@@ -1,8 +1,8 @@
 """Semilocal exchange and correlation: E = ∫ e(ρ, σ), with σ = |∇ρ|². For a hybrid, all but exact exchange."""
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.frozen_cores import spin_stiffness_factor
-from aiida_molsiesta.core.groundstate.mesh_xc import XcKernel, xc_energy_and_potential
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.on_mesh.frozen_cores import spin_stiffness_factor
+from aiida_molsiesta.core.on_mesh.xc import XcKernel, xc_energy_and_potential
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 

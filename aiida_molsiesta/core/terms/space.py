@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.basis.two_centre import Transforms, TwoCentreIntegrals
 from aiida_molsiesta.core.electrostatics.hartree import HartreeSolver
-from aiida_molsiesta.core.groundstate.mesh_orbitals import MeshOrbitals
-from aiida_molsiesta.core.groundstate.spheres import Spheres, free_density_table
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.groundstate.two_centre import Transforms, TwoCentreIntegrals
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.on_mesh.orbitals import MeshOrbitals
+from aiida_molsiesta.core.on_mesh.spheres import Spheres, free_density_table
 
 
 class Basis:

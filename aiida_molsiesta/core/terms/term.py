@@ -6,8 +6,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 from aiida_molsiesta.core.terms.space import Charge, Electrons, Space
 
 # From a small change of the density to the change of the term's potential. Threads call it side by side.

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.groundstate.spheres import free_density_table
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.groundstate.two_centre import Transforms, TwoCentreIntegrals
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.basis.two_centre import Transforms, TwoCentreIntegrals
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.on_mesh.spheres import free_density_table
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import Part, Term
 

@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.ensemble.alignment import best_rotation
+from aiida_molsiesta.core.machinery.arrays import Array
 
 Chain = tuple[int, ...]
 # A dihedral across a straighter angle is ill-defined.

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from aiida_molsiesta.core.arrays import Array, IntArray
 from aiida_molsiesta.core.atom.configuration import DESIGN_ELEMENTS
-from aiida_molsiesta.core.bonds import bonded_pairs, covalent_radii, pair_stretches
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule, hill_formula
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule, hill_formula
+from aiida_molsiesta.core.molecule.bonds import bonded_pairs, covalent_radii, pair_stretches
+from aiida_molsiesta.core.molecule.elements import atomic_number
 
 _VALENCE = {"B": 3, "C": 4, "N": 3, "O": 2, "Si": 4, "P": 3, "S": 2, "Se": 2}
 # Lengths over the summed covalent radii below which a bond is multiple. Conjugated C=C has up to 0.92 and

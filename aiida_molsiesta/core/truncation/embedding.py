@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.surroundings import PointCharges
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.method.surroundings import PointCharges
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.core.truncation.cuts import Cut, bond_matrix, dropped_side
 
 # The distance between the two opposite charges, as a share of the bond.

@@ -7,9 +7,9 @@ others. They are taken as the combinations of occupied orbitals that overlap mos
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
 from aiida_molsiesta.core.atom.configuration import is_design_atom
-from aiida_molsiesta.core.groundstate.system import GroundState
+from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.terms.space import Basis
 
 ARTEFACT_SHARE = 0.5

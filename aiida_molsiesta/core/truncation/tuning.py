@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aiida_molsiesta.core.molecule import Molecule
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.truncation.cuts import Cut, bond_matrix
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 
 # The bond grows by about this much per unit of η. The bounds keep the noise of two close trials harmless.
 _TYPICAL_SLOPE = 0.35 / BOHR_IN_ANG

@@ -7,14 +7,14 @@ import numpy as np
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdForceFieldHelpers
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.geometry.changes import faults_of_made, symbols_of
 from aiida_molsiesta.core.geometry.embedding import NO_GEOMETRY, Mol, conformer_count, embed, force_field
 from aiida_molsiesta.core.geometry.search import search_conformers
 from aiida_molsiesta.core.geometry.settings import Conformers, SearchSettings
 from aiida_molsiesta.core.geometry.shape import atom_names, listed
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules.smiles import canonical_form, parse_smiles
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aiida_molsiesta.core import checks
-from aiida_molsiesta.core.bonds import count_fragments, make_whole
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.lewis import ion_hint
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule import checks
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import count_fragments, make_whole
+from aiida_molsiesta.core.molecule.lewis import ion_hint
 from aiida_molsiesta.formats.molecules.record import Geometry, Graph, located
 from aiida_molsiesta.formats.text import one_line
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules.fdf_syntax import FdfInput, fdf_label, fdf_words, read_input
 from aiida_molsiesta.formats.molecules.fdf_zmatrix import zmatrix_atoms
 from aiida_molsiesta.formats.molecules.record import (

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules.fdf_syntax import FdfInput, fdf_words
 from aiida_molsiesta.formats.molecules.record import Line, parse_integer, parse_vector
 from aiida_molsiesta.formats.text import parse_number

@@ -8,8 +8,8 @@ from itertools import groupby
 
 import numpy as np
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,

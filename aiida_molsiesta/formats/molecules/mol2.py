@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from aiida_molsiesta.core.elements import SYMBOLS
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.elements import SYMBOLS
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,

@@ -9,8 +9,8 @@ from itertools import chain, islice
 
 from ase.io.gaussian import read_gaussian_out
 
-from aiida_molsiesta.core.checks import MAX_ATOMS
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.checks import MAX_ATOMS
 from aiida_molsiesta.formats.molecules.orca import cartesian_atoms
 from aiida_molsiesta.formats.molecules.record import Geometry, Line, Record, require_singlet
 from aiida_molsiesta.formats.molecules.zmatrix import real_atoms

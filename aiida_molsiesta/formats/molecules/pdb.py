@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 import numpy as np
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.checks import MAX_ATOMS
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.checks import MAX_ATOMS
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,

@@ -2,14 +2,14 @@
 
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import bond_list, bonded_pairs
-from aiida_molsiesta.core.elements import METALS
 from aiida_molsiesta.core.geometry.changes import changes
 from aiida_molsiesta.core.geometry.shape import atom_names
-from aiida_molsiesta.core.lewis import lewis_structure
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.bonds import bond_list, bonded_pairs
+from aiida_molsiesta.core.molecule.elements import METALS
+from aiida_molsiesta.core.molecule.lewis import lewis_structure
 from aiida_molsiesta.formats.molecules.smiles import Mol
 
 _TYPES = (Chem.BondType.DATIVE, Chem.BondType.SINGLE, Chem.BondType.DOUBLE, Chem.BondType.TRIPLE)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY, MAX_ATOMS, AtomsError
-from aiida_molsiesta.core.elements import SYMBOLS, element_symbol
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.checks import CLOSED_SHELLS_ONLY, MAX_ATOMS, AtomsError
+from aiida_molsiesta.core.molecule.elements import SYMBOLS, element_symbol
 from aiida_molsiesta.formats.text import Say, decode_text, parse_number, read_bytes
 
 MAX_MOLECULE_MEGABYTES = 20

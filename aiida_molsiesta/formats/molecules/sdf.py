@@ -8,9 +8,9 @@ from itertools import dropwhile
 import numpy as np
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.checks import AtomsError, check_atom_count
-from aiida_molsiesta.core.elements import element_symbol
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.checks import AtomsError, check_atom_count
+from aiida_molsiesta.core.molecule.elements import element_symbol
 from aiida_molsiesta.formats.molecules.lists.titles import unique_titles
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,

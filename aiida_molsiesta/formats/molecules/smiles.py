@@ -8,9 +8,9 @@ from typing import Any
 
 from rdkit import Chem, rdBase
 
-from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY, AtomsError
-from aiida_molsiesta.core.elements import METALS, element_symbol
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.checks import CLOSED_SHELLS_ONLY, AtomsError
+from aiida_molsiesta.core.molecule.elements import METALS, element_symbol
 from aiida_molsiesta.formats.molecules.record import Graph
 
 MAX_SMILES_LENGTH = 5000

@@ -9,8 +9,8 @@ from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import hill_formula
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.formats.molecules.entry import Entry, checked_entry, clean_name
 from aiida_molsiesta.formats.molecules.lists.titles import ListOptions, chosen_column
 from aiida_molsiesta.formats.molecules.record import (

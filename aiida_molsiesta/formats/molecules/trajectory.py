@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.bonds import count_fragments
-from aiida_molsiesta.core.checks import MAX_ATOMS
 from aiida_molsiesta.core.ensemble.frames import Frames
 from aiida_molsiesta.core.ensemble.partition import Partition
 from aiida_molsiesta.core.ensemble.settings import MOST_FRAMES
 from aiida_molsiesta.core.ensemble.weights import numbered
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule, hill_formula
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule, hill_formula
+from aiida_molsiesta.core.molecule.bonds import count_fragments
+from aiida_molsiesta.core.molecule.checks import MAX_ATOMS
 from aiida_molsiesta.formats.molecules.entry import checked_entry
 from aiida_molsiesta.formats.molecules.record import (
     MAX_LIST_MEGABYTES,

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,

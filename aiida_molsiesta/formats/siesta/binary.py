@@ -9,10 +9,10 @@ from typing import IO
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array, IntArray
-from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.core.molecule.checks import CLOSED_SHELLS_ONLY
 
 MAX_ORBITALS = 10_000
 # Each orbital's atom, species label, number in the atom, n and symmetry.

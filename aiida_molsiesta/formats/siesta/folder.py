@@ -8,16 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.checks import check_coordinates
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.basis.species import Species
+from aiida_molsiesta.core.basis.system import System
+from aiida_molsiesta.core.groundstate.periodic_run import PeriodicRun
 from aiida_molsiesta.core.groundstate.scf import check_system
-from aiida_molsiesta.core.groundstate.system import System
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.periodic_run import PeriodicRun
-from aiida_molsiesta.core.species import Species
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_RY, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import (
+    BOHR_IN_ANG,
+    HARTREE_IN_EV,
+    HARTREE_IN_RY,
+    HARTREE_IN_SIESTA_EV,
+)
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.checks import check_coordinates
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.formats.ion_xml import read_run_species
 from aiida_molsiesta.formats.molecules.fdf_syntax import fdf_words
 from aiida_molsiesta.formats.molecules.record import (

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from aiida_molsiesta.core.arrays import Array
-from aiida_molsiesta.core.checks import check_coordinates
 from aiida_molsiesta.core.electrostatics.grid import Grid, mesh_from_vectors
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_RY
+from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.molecule.checks import check_coordinates
 from aiida_molsiesta.formats.ion_xml import read_run_species
 from aiida_molsiesta.formats.molecules import xv
 from aiida_molsiesta.formats.molecules.record import MAX_MOLECULE_MEGABYTES, Geometry, located, read_lines

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.species import RadialTable, Species
-from aiida_molsiesta.core.units import HARTREE_IN_RY
+from aiida_molsiesta.core.basis.species import RadialTable, Species
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.formats.atom_header import XC_CODES
 
 

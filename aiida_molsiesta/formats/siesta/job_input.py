@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aiida_molsiesta.core.atom.basis import BasisSettings
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.relaxation.search import RelaxSettings
 from aiida_molsiesta.formats.siesta.keywords import check_hamiltonian, is_set, mesh_cutoff_ry, normalised
 

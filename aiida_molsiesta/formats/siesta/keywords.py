@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.molecule.checks import CLOSED_SHELLS_ONLY
 from aiida_molsiesta.formats.molecules.fdf_syntax import fdf_label, fdf_words, read_input
 from aiida_molsiesta.formats.molecules.record import MAX_MOLECULE_MEGABYTES, read_lines, single_record
 from aiida_molsiesta.formats.text import parse_number

@@ -7,9 +7,9 @@ import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.core.relaxation.search import Step
-from aiida_molsiesta.core.units import BOHR_IN_ANG, HARTREE_IN_SIESTA_EV
 
 MAX_MEGABYTES = 500
 

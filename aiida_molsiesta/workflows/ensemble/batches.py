@@ -7,7 +7,7 @@ import numpy as np
 from aiida import orm
 
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
-from aiida_molsiesta.core.threads import core_count, thread_variables, threads_per_lane
+from aiida_molsiesta.core.machinery.threads import core_count, thread_variables, threads_per_lane
 from aiida_molsiesta.processes.cleanup import is_here
 
 _ON_A_CLUSTER = 20

@@ -5,8 +5,8 @@ from typing import Any
 
 from aiida_molsiesta.calculations.structure import structure_geometry
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.data.ensemble import frames_of
 from aiida_molsiesta.data.origin import ORIGIN_ATTRIBUTE
 

@@ -19,8 +19,8 @@ from aiida_molsiesta.calculations.ensemble_jobs import (
 )
 from aiida_molsiesta.calculations.ground_state import molecule_inputs
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
-from aiida_molsiesta.core.errors import MolsiestaError
 from aiida_molsiesta.core.geometry import ANY_SOLVENT
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 from aiida_molsiesta.data.origin import ORIGIN_ATTRIBUTE
 from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.processes.lean import LeanProcess

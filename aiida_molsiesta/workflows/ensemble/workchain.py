@@ -11,7 +11,7 @@ from aiida_molsiesta.calculations.ensemble import collect_frames
 from aiida_molsiesta.calculations.ensemble_jobs import FramesCalculation, WeightedChargesCalculation
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraData, frames_of
 from aiida_molsiesta.inputs.frames import first_frame

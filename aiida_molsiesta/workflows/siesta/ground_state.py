@@ -6,8 +6,8 @@ from aiida import orm
 from aiida.engine import ExitCode, ToContext, WorkChain, if_
 
 from aiida_molsiesta.calculations.ground_state import MOLECULE_PORTS, GroundStateCalculation, molecule_inputs
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import functional_named
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.processes.lean import LeanProcess

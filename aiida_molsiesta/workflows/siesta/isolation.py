@@ -5,8 +5,8 @@ from typing import Any
 from aiida import orm
 
 from aiida_molsiesta.calculations.siesta import PERIODIC_ATTRIBUTE, IsolationCalculation
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.periodic_run import OVERLAP_TOLERANCE
+from aiida_molsiesta.core.groundstate.periodic_run import OVERLAP_TOLERANCE
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.workflows.ground_state import GroundStateWorkChain
 

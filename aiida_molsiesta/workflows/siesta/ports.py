@@ -13,11 +13,11 @@ from aiida_molsiesta.calculations.ground_state import has_dispersion, system_fro
 from aiida_molsiesta.calculations.siesta import PERIODIC_ATTRIBUTE, read_siesta_run
 from aiida_molsiesta.calculations.surroundings import SURROUNDINGS_PORTS
 from aiida_molsiesta.core.atom.basis import BasisSettings
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.functionals import functional_named
-from aiida_molsiesta.core.groundstate.hardness import serving_cutoff_ry
+from aiida_molsiesta.core.basis.hardness import serving_cutoff_ry
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.formats.molecules.entry import clean_name
 from aiida_molsiesta.formats.siesta.folder import SiestaFolder

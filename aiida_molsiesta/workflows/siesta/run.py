@@ -19,11 +19,11 @@ from aiida_molsiesta.calculations.siesta import (
     read_siesta_run,
     read_siesta_steps,
 )
-from aiida_molsiesta.core.checks import CLOSED_SHELLS_ONLY
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
-from aiida_molsiesta.core.periodic_run import BoxSettings
+from aiida_molsiesta.core.groundstate.periodic_run import BoxSettings
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.molecule.checks import CLOSED_SHELLS_ONLY
 from aiida_molsiesta.core.relaxation.search import RelaxSettings
-from aiida_molsiesta.core.settings import settings_from
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.formats.siesta import job_input

@@ -8,7 +8,7 @@ from aiida_molsiesta.core.atom.configuration import valence_configuration
 from aiida_molsiesta.core.atom.grid import LogGrid
 from aiida_molsiesta.core.atom.radial_equation import FINE_STRUCTURE, RadialEquation
 from aiida_molsiesta.core.atom.scf import solve_all_electron
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 
 # Kotochigova et al., NIST's atomic reference data: the total energy and the levels.
 NIST = {

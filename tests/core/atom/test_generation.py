@@ -7,8 +7,8 @@ from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS, default_pseudo,
 from aiida_molsiesta.core.atom.generation import generate
 from aiida_molsiesta.core.atom.quality import assess
 from aiida_molsiesta.core.atom.scf import solve_pseudo_atom
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY
 from tests.helpers import read_psf
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from tests.helpers import protocol_state
 
 DATA = Path(__file__).parents[3] / "benchmarks" / "data" / "elements.json"

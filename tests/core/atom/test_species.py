@@ -13,9 +13,9 @@ from aiida_molsiesta.core.atom import projectors
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS, default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
-from aiida_molsiesta.core.elements import atomic_number
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.formats.ion_xml import parse_ion_xml, read_ion_xml
 from aiida_molsiesta.formats.psf import format_psf
 from tests.helpers import read_psf

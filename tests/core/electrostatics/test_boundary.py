@@ -13,8 +13,8 @@ from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary, 
 from aiida_molsiesta.core.electrostatics.parameters import BoundarySettings, PoissonSettings
 from aiida_molsiesta.core.electrostatics.potential import boundary_values, solve_potential
 from aiida_molsiesta.core.electrostatics.single_centre import single_centre_faces
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
 from tests.electrostatic_models import Model, all_points, gaussian_density, gaussian_potential, water
 
 TURN = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix()

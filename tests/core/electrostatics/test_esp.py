@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from scipy.special import erf
 
+from aiida_molsiesta.core.basis.species import RadialTable, Species
 from aiida_molsiesta.core.electrostatics import topology
 from aiida_molsiesta.core.electrostatics.density import Density
 from aiida_molsiesta.core.electrostatics.esp import fit, required_reach
@@ -18,11 +19,10 @@ from aiida_molsiesta.core.electrostatics.grid import Grid
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.electrostatics.periodic import periodic_potential
 from aiida_molsiesta.core.electrostatics.points import fit_points
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.groundstate.sampling import deformation_density
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.species import RadialTable, Species
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from tests.electrostatic_models import Model, all_points, ethanol, gaussian_density, solved, water
 from tests.helpers import protocol_state
 

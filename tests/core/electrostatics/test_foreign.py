@@ -13,9 +13,9 @@ from aiida_molsiesta.core.electrostatics.foreign import density_from_grid
 from aiida_molsiesta.core.electrostatics.grid import Grid
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.electrostatics.points import fit_points
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from tests.electrostatic_models import Model, all_points, gaussian_potential, solved, water
 
 WATER = water()

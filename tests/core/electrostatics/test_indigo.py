@@ -4,11 +4,11 @@ import pytest
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
+from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.electrostatics.many_centre import ManyCentreBoundary
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
-from aiida_molsiesta.core.groundstate.system import System
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.terms.space import Basis, Electrons, Space
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.formats.molecules.sources import read_one
 from tests.conftest import ROOT
 

@@ -8,8 +8,8 @@ from aiida_molsiesta.core.electrostatics.multigrid import MultigridSolver
 from aiida_molsiesta.core.electrostatics.parameters import PoissonSettings
 from aiida_molsiesta.core.electrostatics.poisson import poisson_solver
 from aiida_molsiesta.core.electrostatics.sine import SineSolver, fast_point_count
-from aiida_molsiesta.core.errors import MolsiestaError
-from aiida_molsiesta.core.mesh import Mesh
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.core.machinery.mesh import Mesh
 from tests.electrostatic_models import all_points, gaussian_density, gaussian_potential
 
 ITERATIVE = ["multigrid", "multigrid_cg", "pyamg"]

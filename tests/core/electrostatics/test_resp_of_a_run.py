@@ -11,7 +11,7 @@ from aiida_molsiesta.core.electrostatics.esp import fit, required_reach
 from aiida_molsiesta.core.electrostatics.parameters import FitSettings
 from aiida_molsiesta.core.groundstate.sampling import deformation_density
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from benchmarks.in_process import system
 from tests.electrostatic_models import solved, water
 from tests.force_field import molecule_of

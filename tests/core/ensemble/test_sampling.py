@@ -7,10 +7,10 @@ from scipy import constants
 
 from aiida_molsiesta.core.ensemble.vibrations import vibrations_of
 from aiida_molsiesta.core.ensemble.wigner import normal_modes, wigner_samples
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.geometry.settings import SearchSettings
-from aiida_molsiesta.core.molecule import Molecule
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.engine import conformers
 from aiida_molsiesta.formats.molecules.conformers import refined_conformers
 

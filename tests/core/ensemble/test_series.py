@@ -8,9 +8,9 @@ from aiida_molsiesta.core.ensemble.follow import POOR_OVERLAP
 from aiida_molsiesta.core.ensemble.series import GroundStateSeries
 from aiida_molsiesta.core.ensemble.solver import FrameSettings, FrameSolver
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from tests.helpers import WATER, system_of
 
 ROUGH = ScfSettings(mesh_cutoff_ry=60, tolerance_ev=1e-3)

@@ -9,13 +9,13 @@ import pytest
 from pyscf import gto
 from pyscf.dft import libxc as pyscf_libxc
 
-from aiida_molsiesta.core import libxc
+from aiida_molsiesta.core.basis.species import RadialTable, Shell
 from aiida_molsiesta.core.exchange.products import FittedProducts
-from aiida_molsiesta.core.functionals import FUNCTIONALS
-from aiida_molsiesta.core.groundstate.box import mesh_around, mesh_step
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
-from aiida_molsiesta.core.memory import NotEnoughMemoryError
-from aiida_molsiesta.core.species import RadialTable, Shell
+from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
+from aiida_molsiesta.core.method import libxc
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS
+from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
 from tests.conftest import ROOT
 from tests.helpers import BENT_FORMALDEHYDE, WATER, system_of
 
@@ -98,7 +98,7 @@ def test_a_hybrid_that_will_not_fit_is_refused_at_once(monkeypatch):
 def test_a_job_loads_neither_pyscf_nor_dftd3_and_libxc_only_if_it_needs_it():
     script = """if True:
         import sys
-        from aiida_molsiesta.core import libxc
+        from aiida_molsiesta.core.method import libxc
         from aiida_molsiesta.core.spectrum.iteration import ResponseSettings, SpectrumSettings, SpectrumSolver
         from tests.helpers import WATER, ground_state
         for triplets in (False, True):

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.groundstate import scf
 from aiida_molsiesta.core.groundstate.mixing import PulayMixer
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
-from aiida_molsiesta.core.memory import NotEnoughMemoryError
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
+from aiida_molsiesta.core.machinery.settings import settings_from
 from tests.helpers import BENT_FORMALDEHYDE, WATER, ground_state, species, system_of
 
 COARSE = ScfSettings(mesh_cutoff_ry=120)

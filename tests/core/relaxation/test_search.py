@@ -3,10 +3,10 @@ import logging
 import numpy as np
 import pytest
 
-from aiida_molsiesta.core.bonds import BONDED_STRETCH, pair_distances, pair_stretches
-from aiida_molsiesta.core.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.bonds import BONDED_STRETCH, pair_distances, pair_stretches
 from aiida_molsiesta.core.relaxation.search import RelaxSettings, fixed_indices, minimise
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from tests.force_field import ForceField
 
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from aiida_molsiesta.core.bonds import BONDED_STRETCH, pair_distances, pair_stretches
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+from aiida_molsiesta.core.molecule.bonds import BONDED_STRETCH, pair_distances, pair_stretches
 from aiida_molsiesta.core.relaxation.search import RelaxSettings, minimise
 from aiida_molsiesta.core.relaxation.surface import EnergySurface
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from aiida_molsiesta.engine import relaxation
 from aiida_molsiesta.formats.molecules.conformers import lowest_conformer
 from tests.helpers import BENT_FORMALDEHYDE, WATER, system_of

@@ -10,6 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
+from aiida_molsiesta.core.method.surroundings import Surroundings
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.kernel import Kernel, kernel_mesh
@@ -17,10 +19,8 @@ from aiida_molsiesta.core.spectrum.orbitals import StateFields
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.reference import dense_paired_states
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
-from aiida_molsiesta.core.surroundings import Surroundings
 from aiida_molsiesta.core.terms.exact_exchange import ExactExchange
 from aiida_molsiesta.core.terms.space import Basis, Space
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.data.spectrum import TransitionsData
 from aiida_molsiesta.results.lines import spectrum_columns
 from aiida_molsiesta.workflows.strategies import STRATEGIES

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.groundstate.box import mesh_around, mesh_step
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
+from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
 from aiida_molsiesta.core.spectrum.kernel import Kernel
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.reference import casida_matrix
@@ -13,7 +14,6 @@ from aiida_molsiesta.core.spectrum.settings import ResponseSettings
 from aiida_molsiesta.core.spectrum.symmetry import state_levels
 from aiida_molsiesta.core.terms.model import Model
 from aiida_molsiesta.core.terms.space import Basis, Space
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.workflows.protocols import protocol_inputs
 from tests.helpers import protocol_state
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from aiida_molsiesta.core.basis.dipole import position_matrices
 from aiida_molsiesta.core.groundstate import scf
-from aiida_molsiesta.core.groundstate.dipole import position_matrices
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.kernel import Kernel
 from aiida_molsiesta.core.spectrum.orbitals import StateFields

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.spectrum.line_fit import fit_lines
 from aiida_molsiesta.core.spectrum.raw import RawSpectrum, fit_raw
 from aiida_molsiesta.core.spectrum.settings import LineFitSettings

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.settings import settings_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 from aiida_molsiesta.core.spectrum.refinement import next_frequencies
 from aiida_molsiesta.core.spectrum.sampling import gathered
 from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
-from aiida_molsiesta.core.units import HARTREE_IN_EV
 from aiida_molsiesta.workflows.strategies import STRATEGIES
 from tests.spectrum_models import dense, solver_for, window
 

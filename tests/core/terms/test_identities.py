@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from aiida_molsiesta.core.groundstate.dipole import position_matrices
+from aiida_molsiesta.core.basis.dipole import position_matrices
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
+from aiida_molsiesta.core.method.surroundings import PointCharges, Solvent, Surroundings
 from aiida_molsiesta.core.spectrum.kernel import Kernel
 from aiida_molsiesta.core.spectrum.pairs import Pairs
-from aiida_molsiesta.core.surroundings import PointCharges, Solvent, Surroundings
 from aiida_molsiesta.core.terms.model import TERMS, Model
 from aiida_molsiesta.core.terms.space import Basis, Space
 from tests.helpers import species, system_of

@@ -12,14 +12,14 @@ from scipy.spatial.transform import Rotation
 
 from aiida_molsiesta.core.electrostatics.cavity import Cavity, cavity_radii
 from aiida_molsiesta.core.electrostatics.charge_sum import soft_potential
-from aiida_molsiesta.core.errors import InputError
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, check_system, scf_mesh, solve_ground_state
-from aiida_molsiesta.core.mesh import Mesh
-from aiida_molsiesta.core.solvents import solvent_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, FIELD_IN_V_PER_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.method.solvents import solvent_from
+from aiida_molsiesta.core.method.surroundings import PointCharges, Surroundings
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
-from aiida_molsiesta.core.surroundings import PointCharges, Surroundings
-from aiida_molsiesta.core.units import BOHR_IN_ANG, FIELD_IN_V_PER_ANG, HARTREE_IN_EV
 from tests.conftest import ROOT
 from tests.helpers import BENT_FORMALDEHYDE, WATER, system_of
 

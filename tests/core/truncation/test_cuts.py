@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from rdkit import Chem
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.molecule import Molecule, hill_formula
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.molecule.atoms import Molecule, hill_formula
 from aiida_molsiesta.core.truncation.cuts import Cut, check_cuts, cuts_from, fragment_charge, kept_atoms
 from tests.force_field import molecule_of
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.truncation.cuts import Cut, kept_atoms
 from aiida_molsiesta.core.truncation.lone_pairs import ARTEFACT_SHARE, lone_pair_shares
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from tests.force_field import molecule_of
 from tests.helpers import species, system_of
 

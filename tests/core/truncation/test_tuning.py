@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.truncation.cuts import Cut
 from aiida_molsiesta.core.truncation.tuning import next_eta, tuned_neighbours
-from aiida_molsiesta.core.units import BOHR_IN_ANG
 from tests.force_field import molecule_of
 
 

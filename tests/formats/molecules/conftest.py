@@ -1,6 +1,6 @@
 import pytest
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules import read_one
 
 

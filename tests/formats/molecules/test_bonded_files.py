@@ -7,7 +7,7 @@ from ase.collections import g2
 from rdkit import Chem
 from rdkit.Chem import AllChem
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules import read_many, read_one
 from aiida_molsiesta.formats.molecules.conformers import lowest_conformer
 

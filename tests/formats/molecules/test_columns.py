@@ -13,7 +13,7 @@ from openpyxl import Workbook
 from rdkit import Chem
 
 from aiida_molsiesta.cli import main
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules import ListOptions, read_many
 
 CIS, TRANS = r"F/C=C\F", "F/C=C/F"

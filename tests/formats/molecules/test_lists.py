@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rdkit import Chem
 from rdkit.Chem import AllChem
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules import read_many, read_one
 
 ROWS = [("éthyl alcohol", "CCO"), ("1,3-butadiene", "C=CC=C"), ("CO", "[C-]#[O+]")]

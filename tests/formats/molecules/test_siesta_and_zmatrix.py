@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules import read_one
 
 WATER = np.array([[0, 0, 0], [0.7749, 0.585, 0], [-0.7749, 0.585, 0]])

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from rdkit import Chem
 
 from aiida_molsiesta.core.ensemble.partition import Partition
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules.trajectory import Selection, is_trajectory, read_trajectory
 from tests.helpers import BENT_FORMALDEHYDE, WATER
 

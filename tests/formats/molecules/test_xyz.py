@@ -9,7 +9,7 @@ from ase.collections import g2
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.units import BOHR_IN_ANG
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.molecules import read_many, read_one
 
 EXAMPLES = Path(__file__).parents[3] / "examples"

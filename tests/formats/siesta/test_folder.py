@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.units import HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.formats.ion_xml import parse_ion_xml, read_ion_xml
 from aiida_molsiesta.formats.siesta.binary import read_dm, read_wfsx
 from aiida_molsiesta.formats.siesta.folder import read_folder

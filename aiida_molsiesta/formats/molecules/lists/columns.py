@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules.lists.rows import SPACES, is_structure
 from aiida_molsiesta.formats.molecules.lists.shape import NUMBER, Shape
 from aiida_molsiesta.formats.molecules.lists.titles import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules.lists.titles import smiles_rank
 from aiida_molsiesta.formats.molecules.record import Line
 from aiida_molsiesta.formats.molecules.smiles import looks_like_smiles

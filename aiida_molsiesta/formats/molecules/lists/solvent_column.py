@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from aiida_molsiesta.core.errors import InputError
-from aiida_molsiesta.core.solvents import solvent_from
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.method.solvents import solvent_from
 from aiida_molsiesta.formats.molecules.entry import Entry
 from aiida_molsiesta.formats.molecules.lists.titles import find_title
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules.lists.columns import Roles, find_roles
 from aiida_molsiesta.formats.molecules.lists.rows import (
     SPACES,

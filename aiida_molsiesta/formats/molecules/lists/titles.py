@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 
 _LISTED_TITLES = 30
 # The spellings of one molecule that downloads hold side by side. PubChem's canonical string has no

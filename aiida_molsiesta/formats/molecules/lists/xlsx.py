@@ -11,7 +11,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 
-from aiida_molsiesta.core.errors import InputError
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.molecules.lists.rows import is_structure
 from aiida_molsiesta.formats.molecules.record import Line
 from aiida_molsiesta.formats.text import Say, one_line, read_bytes

@@ -1,0 +1,1 @@
+"""The atoms with their orbitals, and the integrals between them that need no mesh."""

@@ -1,0 +1,1 @@
+"""What all the physics runs on: errors, units, settings, meshes, threads and memory."""

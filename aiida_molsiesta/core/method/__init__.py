@@ -1,0 +1,1 @@
+"""What a user chooses of the physics: the functional and the surroundings."""

@@ -1,0 +1,56 @@
+"""What lies around a molecule, in its own axes: a solvent, point charges and a uniform field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
+
+_LARGEST_CHARGE = 10
+_FARTHEST_ANG = 1e6
+
+
+@dataclass(frozen=True)
+class Solvent:
+    """The ground state feels the static `permittivity`, and the response the optical one, n²."""
+
+    name: str
+    permittivity: float
+    optical_permittivity: float
+
+
+@dataclass(frozen=True, eq=False)
+class PointCharges:
+    """`positions` is (n, 3), and a proton's value is +1."""
+
+    positions: Array
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """By default the vacuum. `field` points the way that it pushes a positive charge."""
+
+    solvent: Solvent | None = None
+    point_charges: PointCharges | None = None
+    field: Array | None = None
+
+    @property
+    def is_isotropic(self) -> bool:
+        """Whether the molecule can be moved and turned at no cost."""
+        return self.point_charges is None and self.field is None
+
+
+def check_point_charges(charges: PointCharges, place: Callable[[int], str]) -> None:
+    """`place` names the charge of an index, for messages."""
+    if not (is_usable := abs(charges.values) <= _LARGEST_CHARGE).all():
+        index = int(is_usable.argmin())
+        raise InputError(
+            f"{place(index)}: a charge of {charges.values[index]:g} is not within ±{_LARGEST_CHARGE}. "
+            "The columns are x, y, z and then the charge, in units of the proton's."
+        )
+    if not (is_usable := np.all(abs(charges.positions) <= _FARTHEST_ANG / BOHR_IN_ANG, axis=1)).all():
+        raise InputError(f"{place(int(is_usable.argmin()))}: x, y or z is not within ±{_FARTHEST_ANG:g} Å.")

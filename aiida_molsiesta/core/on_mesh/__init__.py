@@ -1,0 +1,1 @@
+"""Orbitals, densities and exchange-correlation on the mesh around a molecule."""
