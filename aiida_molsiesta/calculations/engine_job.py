@@ -16,7 +16,6 @@ from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.formats.record import read_record, write_record
 from aiida_molsiesta.processes.cleanup import is_here
-from aiida_molsiesta.processes.lean import LeanProcess
 
 _EXIT_CODE_OF_ERROR = {
     "NotEnoughMemoryError": "ERROR_NOT_ENOUGH_MEMORY",
@@ -27,7 +26,7 @@ _EXIT_CODE_OF_ERROR = {
 }
 
 
-class EngineCalculation(CalcJob, LeanProcess):
+class EngineCalculation(CalcJob):
     """Runs a task of `aiida_molsiesta.engine`. Its output has the task's name."""
 
     _task_name: ClassVar[str]

@@ -7,12 +7,11 @@ from aiida import orm
 from aiida.engine import FunctionProcess, calcfunction
 
 from aiida_molsiesta.core.machinery.numerics import numerics_version
-from aiida_molsiesta.processes.lean import LeanProcess
 
 NUMERICS_ATTRIBUTE = "numerics_version"
 
 
-class _VersionedFunction(FunctionProcess, LeanProcess):
+class _VersionedFunction(FunctionProcess):
     @classmethod
     def get_or_create_db_record(cls) -> orm.ProcessNode:
         node = super().get_or_create_db_record()

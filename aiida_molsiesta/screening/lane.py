@@ -17,7 +17,6 @@ from aiida_molsiesta.inputs.structures import as_loaded, made_by, store_entry
 from aiida_molsiesta.processes.cleanup import abandon, remove_folders, tidy_up
 from aiida_molsiesta.processes.failures import failed_steps
 from aiida_molsiesta.processes.internals import without_caller
-from aiida_molsiesta.processes.lean import LeanProcess
 from aiida_molsiesta.screening import queue
 from aiida_molsiesta.screening.job import BY_ELEMENT, ScreenJob, software_version
 from aiida_molsiesta.screening.leftovers import remove_with_leftovers
@@ -29,7 +28,7 @@ _INTERRUPTED = "The screening was interrupted."
 _ATTEMPTS = 2
 
 
-class ScreenLaneWorkChain(WorkChain, LeanProcess):
+class ScreenLaneWorkChain(WorkChain):
     """Runs the main job on a group's waiting rows, until there are none. `molsiesta screen` starts it."""
 
     @classmethod

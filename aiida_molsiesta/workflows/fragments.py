@@ -14,14 +14,13 @@ from aiida_molsiesta.core.truncation.cuts import check_cuts, fragment_charge, ke
 from aiida_molsiesta.inputs.species import default_pseudo_node
 from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.processes.internals import builder_inputs
-from aiida_molsiesta.processes.lean import LeanProcess
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 from aiida_molsiesta.workflows.protocols import fill
 
 _PROPERTY_PORTS = ("charge_fit", "spectrum")
 
 
-class FragmentsWorkChain(WorkChain, LeanProcess):
+class FragmentsWorkChain(WorkChain):
     """Each main job has the inputs under `molecule`, but for its own structure, charge and design atoms."""
 
     @classmethod

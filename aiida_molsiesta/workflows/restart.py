@@ -5,10 +5,9 @@ from typing import Any
 from aiida.engine import BaseRestartWorkChain, ExitCode
 
 from aiida_molsiesta.processes.cleanup import jobs_of, remove_folders
-from aiida_molsiesta.processes.lean import LeanProcess
 
 
-class RestartWorkChain(BaseRestartWorkChain, LeanProcess):
+class RestartWorkChain(BaseRestartWorkChain):
     """It removes folders itself. AiiDA's opens a connection for each, and fails on an SSH error."""
 
     #: Whether a later run can use the folders of one that has failed.

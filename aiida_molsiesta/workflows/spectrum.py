@@ -15,7 +15,6 @@ from aiida_molsiesta.core.spectrum.sufficiency import suffices_for
 from aiida_molsiesta.data.spectrum import ResponseData, TransitionsData
 from aiida_molsiesta.processes.cleanup import jobs_of, remove_folders
 from aiida_molsiesta.processes.failures import failure_reason
-from aiida_molsiesta.processes.lean import LeanProcess
 
 
 def _check_previous(estimate: Any) -> None:
@@ -33,7 +32,7 @@ def _subspace_folder(response: Any) -> orm.RemoteData | None:
     return outputs.remote_folder if "remote_folder" in outputs else None  # type: ignore[union-attr]
 
 
-class SpectrumWorkChain(WorkChain, LeanProcess):
+class SpectrumWorkChain(WorkChain):
     """The singlet transitions of a ground state in a window."""
 
     @classmethod

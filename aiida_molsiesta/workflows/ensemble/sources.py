@@ -23,7 +23,6 @@ from aiida_molsiesta.core.geometry import ANY_SOLVENT
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
 from aiida_molsiesta.data.origin import ORIGIN_ATTRIBUTE
 from aiida_molsiesta.processes.failures import failure_reason
-from aiida_molsiesta.processes.lean import LeanProcess
 from aiida_molsiesta.workflows import engines
 from aiida_molsiesta.workflows.ensemble.batches import concurrency, job_ports
 from aiida_molsiesta.workflows.ensemble.inputs import settings_of
@@ -31,7 +30,7 @@ from aiida_molsiesta.workflows.protocols import called_as
 from aiida_molsiesta.workflows.relaxation import RelaxWorkChain
 
 
-class FrameSourcesWorkChain(WorkChain, LeanProcess):
+class FrameSourcesWorkChain(WorkChain):
     """Its steps leave `ctx.model`, the ports of what is computed, and `ctx.frames`."""
 
     @property

@@ -10,7 +10,6 @@ from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.processes.failures import failure_reason
-from aiida_molsiesta.processes.lean import LeanProcess
 from aiida_molsiesta.workflows.protocols import called_as
 from aiida_molsiesta.workflows.siesta.isolation import (
     IsolationWorkChain,
@@ -25,7 +24,7 @@ SIESTA_PORTS = ("siesta", "periodic_ground_state", "isolate")
 _ATOM_PORTS = ("species", "pseudos")
 
 
-class SiestaGroundStateWorkChain(WorkChain, LeanProcess):
+class SiestaGroundStateWorkChain(WorkChain):
     """Runs SIESTA or takes a finished run, and then isolates its state or keeps it as it is."""
 
     @classmethod

@@ -30,7 +30,6 @@ from aiida_molsiesta.formats.siesta import job_input
 from aiida_molsiesta.formats.siesta.keywords import normalised, split_basis
 from aiida_molsiesta.processes.cleanup import remove_folders
 from aiida_molsiesta.processes.failures import failure_reason, siesta_failure
-from aiida_molsiesta.processes.lean import LeanProcess
 
 _RETRIEVED = [f"{JOB_LABEL}.{suffix}" for suffix in ("fdf", "XV", "fullBZ.WFSX", "DM", "FA", "FAC")]
 _DEFAULT_OPTIONS = {
@@ -76,7 +75,7 @@ def _check_pseudos(inputs: Mapping[str, Any]) -> None:
         )
 
 
-class SiestaWorkChain(WorkChain, LeanProcess):
+class SiestaWorkChain(WorkChain):
     """Boxes a molecule, runs `SiestaBaseWorkChain`, and reads the retrieved files as a ground state."""
 
     @classmethod
