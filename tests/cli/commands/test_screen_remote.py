@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from tests import services
-from tests.cli.test_screen import started, stretch
+from tests.cli.commands.test_screen import started, stretch
 
 pytestmark = pytest.mark.services
 ADD_COMPUTER = """

@@ -75,7 +75,7 @@ def test_a_list_that_cannot_be_read_is_refused_at_once(write, tmp_path):
 
 
 def test_the_example_list():
-    entries = list(read_many(Path(__file__).parents[3] / "examples" / "molecules.smi"))
+    entries = list(read_many(Path(__file__).parents[4] / "examples" / "molecules.smi"))
     assert [entry.charge for entry in entries] == [0, 0, 0, 0, 0, 1]
 
 

@@ -28,8 +28,8 @@ from aiida_molsiesta.screening.lane import ScreenLaneWorkChain
 from aiida_molsiesta.screening.leftovers import remove_with_leftovers
 from aiida_molsiesta.screening.locks import exclusive, sign_of_life
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
+from tests.screening.test_rows import OPTIONS
 from tests.siesta_runs import siesta_code
-from tests.workflows.test_screen_rows import OPTIONS
 
 pytestmark = pytest.mark.usefixtures("aiida_profile")
 
