@@ -1,6 +1,5 @@
 """If one of these fails after an upgrade, AiiDA has changed a private name that we rely on."""
 
-
 import numpy as np
 import pytest
 from aiida import engine, orm
