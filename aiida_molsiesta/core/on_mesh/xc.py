@@ -55,7 +55,7 @@ def _values(functional: Functional, density: Array, sigma: Array | None) -> XcVa
     if not functional.is_hybrid:
         return evaluate_xc(functional.name, density, sigma)
     assert sigma is not None
-    return libxc.gga_values(functional.libxc_names[0], density, sigma)
+    return libxc.gga_values(functional, density, sigma)
 
 
 def _kernel_values(
@@ -63,16 +63,13 @@ def _kernel_values(
 ) -> tuple[Array, XcSecondDerivatives]:
     """∂e/∂σ, and the second derivatives."""
     if of_spin:
-        by_sigma, second = zip(
-            *(libxc.spin_derivatives(name, density, sigma) for name in functional.libxc_names), strict=True
-        )
-        return np.sum(by_sigma, axis=0), XcSecondDerivatives(*np.sum(second, axis=0))
+        return libxc.spin_derivatives(functional, density, sigma)
     if not functional.is_hybrid:
         return _values(functional, density, sigma).by_sigma, xc_second_derivatives(
             functional.name, density, sigma
         )
     assert sigma is not None
-    return libxc.gga_derivatives(functional.libxc_names[0], density, sigma)
+    return libxc.gga_derivatives(functional, density, sigma)
 
 
 class XcKernel:

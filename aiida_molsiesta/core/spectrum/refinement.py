@@ -231,4 +231,4 @@ def _typical_attraction(system: System) -> float:
     if not system.functional.is_hybrid:
         return 0.0
     distance = _NEAREST_PAIR + _PAIR_SPREAD * math.sqrt(system.positions.var(axis=0).sum())
-    return exchange_mixture(system.functional.libxc_names[0]).at(distance)
+    return exchange_mixture(system.functional).at(distance)

@@ -45,7 +45,7 @@ class ExactExchange(Term):
         is_double = space.needs_forces or space.tolerance < _SINGLE_PRECISION_NOISE
         return FittedProducts(
             self.system,
-            exchange_mixture(self.system.functional.libxc_names[0]),
+            exchange_mixture(self.system.functional),
             mesh_around(self.system, step, 0, frame=space.frame),
             np.float64 if is_double else np.float32,
         )

@@ -33,7 +33,7 @@ def test_the_fitted_integrals_equal_the_analytic_ones(xc):
     water = system_of(*WATER)
     kinds = [replace(k, shells=tuple(gaussian_shell(*s) for s in EXPONENTS[k.symbol])) for k in water.species]
     system = replace(water, species=tuple(kinds))
-    mixture = libxc.exchange_mixture(FUNCTIONALS[xc].libxc_names[0])
+    mixture = libxc.exchange_mixture(FUNCTIONALS[xc])
     products = FittedProducts(system, mixture, mesh_around(system, mesh_step(40), 0), np.float64)
     tensor = products.half_transformed(np.eye(6))
 
@@ -64,11 +64,10 @@ def test_the_spin_kernel_is_the_curvature_of_pyscfs_spin_polarised_energy(xc):
         return pyscf_libxc.eval_xc(PYSCF_NAMES[xc], rows, spin=1, deriv=0)[0] * density
 
     sigma = (gradient**2).sum(axis=0) if functional.uses_gradient else None
-    sigma_change, found = 2 * (gradient * change_gradient).sum(axis=0), 0
-    for name in functional.libxc_names:
-        by_sigma, (both, mixed, sigmas) = libxc.spin_derivatives(name, density, sigma)
-        found += both * change**2 + 2 * mixed * change * sigma_change + sigmas * sigma_change**2
-        found += 2 * by_sigma * (change_gradient**2).sum(axis=0)
+    sigma_change = 2 * (gradient * change_gradient).sum(axis=0)
+    by_sigma, (both, mixed, sigmas) = libxc.spin_derivatives(functional, density, sigma)
+    found = both * change**2 + 2 * mixed * change * sigma_change + sigmas * sigma_change**2
+    found += 2 * by_sigma * (change_gradient**2).sum(axis=0)
     assert found == pytest.approx(2 * (energy(step) - energy(0)) / step**2, rel=1e-3, abs=1e-6)
 
 
