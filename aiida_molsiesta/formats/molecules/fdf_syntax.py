@@ -71,7 +71,7 @@ def _collect(lines: list[Line]) -> FdfInput:
             if row is None or not row.text.lower().startswith("%end"):
                 raise InputError(f"{line.place}: this block has no %endblock.")
             found.blocks.setdefault(fdf_label(words[0]), block)
-        elif words or first[:1].isalpha():
+        elif first and (words or first[0].isalpha()):
             value = line.text.partition(first)[2].lstrip(" \t=:,")
             found.values.setdefault(fdf_label(first), replace(line, text=value if fdf_words(value) else "T"))
     return found

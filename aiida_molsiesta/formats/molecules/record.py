@@ -58,6 +58,8 @@ class Graph:
     charge: int
     atom_order: tuple[int, ...] | None = None
     notes: Sequence[str] = ()
+    #: Of the ions that a salt has beside these atoms. `smiles` may still hold them.
+    counter_charge: int = 0
 
 
 @dataclass(frozen=True)

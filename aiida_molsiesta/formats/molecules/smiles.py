@@ -12,6 +12,7 @@ from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.molecule.checks import CLOSED_SHELLS_ONLY, AtomsError
 from aiida_molsiesta.core.molecule.elements import METALS, element_symbol
 from aiida_molsiesta.formats.molecules.record import Graph
+from aiida_molsiesta.formats.molecules.salts import Salt, split_salt
 
 MAX_SMILES_LENGTH = 5000
 MAX_EMBEDDED_ATOMS = 500
@@ -38,7 +39,11 @@ def syntax_hint(text: str) -> str:
 
 
 def parse_smiles(text: str) -> Mol:
-    """A checked molecule whose hydrogens are implicit, and whose other atoms are in the string's order."""
+    """A checked molecule, or a salt's chromophore, with implicit hydrogens and in the string's order."""
+    return _skeleton(_parsed(text).chromophore)
+
+
+def _parsed(text: str) -> Salt:
     if len(text) > MAX_SMILES_LENGTH:
         raise InputError(f"The SMILES string is longer than the limit of {MAX_SMILES_LENGTH} characters.")
     mol = _unsanitised(text)
@@ -46,18 +51,20 @@ def parse_smiles(text: str) -> Mol:
         raise InputError(f"{text[:80]!r} is not a valid SMILES string.{syntax_hint(text)}")
     _check_size(mol.GetNumAtoms())
     sanitise(mol)
-    return _skeleton(mol)
+    return split_salt(mol)
 
 
 def read_smiles(text: str) -> Graph:
-    return _graph(parse_smiles(text), text)
+    salt = _parsed(text)
+    return _graph(_skeleton(salt.chromophore), text, salt)
 
 
 def read_drawing(mol: Mol, notes: Sequence[str]) -> Graph:
     """The graph of a sanitised mol file whose coordinates are of no use."""
-    skeleton = _skeleton(mol)
+    salt = split_salt(mol)
+    skeleton = _skeleton(salt.chromophore)
     smiles, order = canonical_form(skeleton)
-    graph = _graph(skeleton, smiles)
+    graph = _graph(skeleton, smiles, salt)
     return replace(graph, atom_order=order, notes=(*notes, *graph.notes))
 
 
@@ -126,11 +133,6 @@ def _check_size(atoms: int) -> None:
 
 def _skeleton(mol: Mol) -> Mol:
     _check_size(sum(1 + atom.GetTotalNumHs() for atom in mol.GetAtoms()))
-    if (fragments := len(Chem.GetMolFrags(mol))) > 1:
-        raise InputError(
-            f"There are {fragments} separate fragments, as in a salt or a mixture, and nothing says how they "
-            "lie. Keep the one that you want, or give 3D coordinates."
-        )
     # Neither changes the electrons, and both would change the canonical string.
     for atom in mol.GetAtoms():
         atom.SetIsotope(0)
@@ -155,11 +157,12 @@ def _is_open(stereo: Any, mol: Mol) -> bool:
     return max(map(ligands.count, ligands), default=0) < len(ligands) - 1
 
 
-def _graph(skeleton: Mol, smiles: str) -> Graph:
-    notes = []
+def _graph(skeleton: Mol, smiles: str, salt: Salt) -> Graph:
+    notes = list(salt.notes)
     if any(_is_open(item, skeleton) for item in Chem.FindPotentialStereo(skeleton)):
         notes.append(
             "The stereochemistry is not fully given: the isomer of the lowest conformer is computed."
         )
     symbols = [element_symbol(atom.GetAtomicNum()) for atom in Chem.AddHs(skeleton).GetAtoms()]
-    return Graph(smiles, canonical_form(skeleton)[0], symbols, Chem.GetFormalCharge(skeleton), notes=notes)
+    canonical, charge = canonical_form(skeleton)[0], Chem.GetFormalCharge(skeleton)
+    return Graph(smiles, canonical, symbols, charge, notes=notes, counter_charge=salt.counter_charge)

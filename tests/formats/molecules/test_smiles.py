@@ -22,7 +22,7 @@ def with_coordinates(smiles):
 @pytest.mark.parametrize(
     ("smiles", "message"),
     [
-        ("CC(=O)[O-].[Na+]", "2 separate fragments"),
+        ("CC(=O)O.CCO", "2 separate fragments"),
         ("C[CH2]", "Atom 2 (C) has 1 unpaired electron: this is a radical"),
         ("[O][O]", "open shell"),
         ("O=O", "O2 is an open shell"),

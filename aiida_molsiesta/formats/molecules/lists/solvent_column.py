@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.core.method.solvents import solvent_from
+from aiida_molsiesta.core.method.solvents import solvent_from, solvent_notes
 from aiida_molsiesta.formats.molecules.entry import Entry
-from aiida_molsiesta.formats.molecules.lists.titles import find_title
+from aiida_molsiesta.formats.molecules.lists.titles import find_title, plain
+
+_NO_SOLVENT = ("gas", "gasphase", "vacuum", "vapor", "vapour")
 
 
 def with_solvents(entries: Sequence[Entry], title: str) -> list[Entry]:
@@ -19,7 +21,9 @@ def with_solvents(entries: Sequence[Entry], title: str) -> list[Entry]:
 
 def _with_solvent(entry: Entry, title: str) -> Entry:
     cell = next((entry.columns[found] for found in find_title(entry.columns, title)), "")
+    if plain(cell) in _NO_SOLVENT:
+        return entry
     try:
-        return replace(entry, solvent=solvent_from(cell).name)
+        return replace(entry, solvent=solvent_from(cell).name, notes=(*entry.notes, *solvent_notes(cell)))
     except InputError as error:
         return replace(entry, reason=f"{entry.place}: {error}")

@@ -95,7 +95,9 @@ def _parse(line: Line, cells: list[str], shape: Shape, roles: Roles) -> Graph:
     with located(place):
         graph = read_smiles(smiles)
     stated = "" if roles.charge is None else cells[roles.charge]
-    if stated and parse_integer(stated, place, "the charge") != graph.charge:
+    # A database gives the charge of the whole salt.
+    charges = graph.charge, graph.charge + graph.counter_charge
+    if stated and parse_integer(stated, place, "the charge") not in charges:
         raise InputError(f"{place}: the charge column says {stated}, but the SMILES has {graph.charge}.")
     if shape.delimiter == SPACES and width > 2 and found != width:
         read = ", ".join(f"{title} = {cell[:40]!r}" for title, cell in zip(shape.titles, cells, strict=True))
