@@ -1,5 +1,6 @@
 """The built-in engine as an ASE calculator. It needs no AiiDA profile, and keeps no provenance."""
 
+import json
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, ClassVar
@@ -14,36 +15,34 @@ from aiida_molsiesta.core.atom.species import make_species
 from aiida_molsiesta.core.basis.species import Species
 from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.ensemble.dynamics import MovingMolecule
-from aiida_molsiesta.core.groundstate.scf import ScfSettings
+from aiida_molsiesta.core.groundstate.scf import scf_settings
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_SIESTA_EV
-from aiida_molsiesta.core.method.functionals import functional_named
-from aiida_molsiesta.core.method.solvents import solvent_from
-from aiida_molsiesta.core.method.surroundings import Surroundings
+from aiida_molsiesta.core.method.method import METHOD_OPTIONS, method_from
+from aiida_molsiesta.core.method.surroundings import point_charges_from
 from aiida_molsiesta.core.molecule import checks
 from aiida_molsiesta.core.molecule.atoms import Molecule
-from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, protocol_inputs
+from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, protocol_inputs, protocol_method
 
 
 class Molsiesta(Calculator):
     """The energy, forces and dipole of an isolated, closed-shell molecule. Steps start from earlier ones.
 
     :param protocol: Gives the basis, and the mesh that `--relax` has, which is fine enough for forces.
-    :param xc: As `--xc`.
     :param charge: By default the sum of the atoms' initial charges.
-    :param dispersion: Add D3(BJ).
-    :param solvent: As `--solvent`.
+    :param point_charges: Their positions in Å, (n, 3), and their values, as a pair.
     :param scf: Settings that differ from the protocol's, such as `mesh_cutoff_ry` and `tolerance_ev`.
+
+    Any option of the method may be given too, such as `xc`, `dispersion`, `solvent` and `field`.
     """
 
     implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "dipole"]
     default_parameters: ClassVar[dict[str, Any]] = {
+        **dict.fromkeys(METHOD_OPTIONS),
         "protocol": DEFAULT_PROTOCOL,
-        "xc": "lda",
         "charge": None,
-        "dispersion": False,
-        "solvent": None,
+        "point_charges": None,
         "scf": None,
     }
     discard_results_on_any_change = True
@@ -102,22 +101,27 @@ class Molsiesta(Calculator):
 
     def _start(self, molecule: Molecule) -> MovingMolecule:
         given, elements = self.parameters, list(dict.fromkeys(molecule.symbols))
-        functional = functional_named(given.xc.lower())
-        scf = protocol_inputs(given.protocol)["relax"]["optimiser"]["scf_parameters"] | (given.scf or {})
+        chosen = {name: _plain(given[name]) for name in METHOD_OPTIONS if given[name] is not None}
+        mesh = protocol_inputs(given.protocol)["relax"]["optimiser"]["scf_parameters"]
+        charges = None if given.point_charges is None else point_charges_from(*given.point_charges)
+        method = method_from(protocol_method(given.protocol, mesh | chosen), charges)
         system = System(
-            species=tuple(_species(element, functional.pseudo_xc, given.protocol) for element in elements),
+            species=tuple(
+                _species(element, method.functional.pseudo_xc, json.dumps(method.basis))
+                for element in elements
+            ),
             kinds=tuple(map(elements.index, molecule.symbols)),
             positions=np.array(molecule.positions),
             charge=molecule.charge,
-            xc=functional.name,
-            surroundings=Surroundings(None if given.solvent is None else solvent_from(given.solvent)),
-            dispersion=bool(given.dispersion),
+            method=method,
         )
-        return MovingMolecule(system, settings_from(ScfSettings, scf))
+        return MovingMolecule(system, scf_settings(method, given.scf or {}))
+
+
+def _plain(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else np.asarray(value).tolist()
 
 
 @cache
-def _species(symbol: str, xc: str, protocol: str) -> Species:
-    return make_species(
-        default_pseudo(symbol, xc), settings_from(BasisSettings, protocol_inputs(protocol)["basis"])
-    )
+def _species(symbol: str, xc: str, basis: str) -> Species:
+    return make_species(default_pseudo(symbol, xc), settings_from(BasisSettings, json.loads(basis)))

@@ -9,6 +9,7 @@ from aiida_molsiesta.core.atom.species import make_species
 from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
 from aiida_molsiesta.core.method.functionals import functional_named
+from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.workflows.protocols import protocol_inputs
@@ -22,7 +23,7 @@ def species(symbol, protocol, xc="lda"):
 def system(symbols, positions_bohr, protocol, xc="lda"):
     elements = sorted(set(symbols))
     made = tuple(species(element, protocol, functional_named(xc).pseudo_xc) for element in elements)
-    return System(made, tuple(map(elements.index, symbols)), positions_bohr, 0, xc)
+    return System(made, tuple(map(elements.index, symbols)), positions_bohr, 0, Method(xc))
 
 
 def scf_settings(protocol):

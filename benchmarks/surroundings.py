@@ -37,7 +37,9 @@ def errors(molecule, protocol):
     before = figures(vacuum, molecule["first_line_ev"] + 0.3, protocol)
     for kind, surroundings in kinds.items():
         theirs = molecule["shifts"][kind]
-        state = solve_ground_state(replace(bare, surroundings=surroundings), scf_settings(protocol), vacuum)
+        state = solve_ground_state(
+            bare.with_method(surroundings=surroundings), scf_settings(protocol), vacuum
+        )
         top_ev = molecule["first_line_ev"] + max(theirs["first_line_ev"], 0) + 0.3
         energy, line, *dipole = figures(state, top_ev, protocol) - before
         length, apart = np.linalg.norm(

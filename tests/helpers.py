@@ -11,6 +11,7 @@ from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.method.functionals import functional_named
+from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.formats.psf import parse_psf
 from aiida_molsiesta.workflows.protocols import protocol_inputs
 
@@ -35,7 +36,9 @@ def system_of(symbols, positions_ang, charge=0, xc="lda", species_of=species):
     elements = list(dict.fromkeys(symbols))
     kinds = tuple(map(elements.index, symbols))
     positions = np.array(positions_ang, float) / BOHR_IN_ANG
-    return System(tuple(species_of(element, xc) for element in elements), kinds, positions, charge, xc)
+    return System(
+        tuple(species_of(element, xc) for element in elements), kinds, positions, charge, Method(xc)
+    )
 
 
 @cache

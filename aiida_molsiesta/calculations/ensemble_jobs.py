@@ -12,12 +12,11 @@ from aiida.common.hashing import make_hash
 from aiida.engine import ExitCode
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation, EngineParser
-from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, system_from
+from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, scf_settings_from, system_from
 from aiida_molsiesta.calculations.ports import settings_port
 from aiida_molsiesta.calculations.structure import structure_molecule
 from aiida_molsiesta.core.ensemble.solver import FrameResult, FrameSettings
 from aiida_molsiesta.core.geometry.settings import SearchSettings
-from aiida_molsiesta.core.groundstate.scf import ScfSettings
 from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
@@ -115,7 +114,7 @@ class WeightedChargesCalculation(FindableCalculation, GroundStateCalculation):
         found = self.inputs.conformers._unwrap()
         return charges.Task(
             system_from(self.inputs),
-            settings_from(ScfSettings, self.inputs.parameters.get_dict()),
+            scf_settings_from(self.inputs),
             found.positions,
             found.weights(self.inputs.temperature_k.value),
             # A conformer stands for its mirror image too, in which equivalent atoms have changed places.
@@ -161,7 +160,7 @@ class FramesCalculation(FindableCalculation, GroundStateCalculation):
         if "spectrum_parameters" in inputs:
             spectrum = settings_from(SpectrumSettings, inputs.spectrum_parameters.get_dict() | batch)
         settings = FrameSettings(
-            settings_from(ScfSettings, inputs.parameters.get_dict()),
+            scf_settings_from(inputs),
             settings_from(ResponseSettings, inputs.response_parameters.get_dict()),
             spectrum,
             inputs.follow.value if "follow" in inputs else None,

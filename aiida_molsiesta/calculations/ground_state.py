@@ -7,34 +7,29 @@ import numpy as np
 from aiida import orm
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation
+from aiida_molsiesta.calculations.method import METHOD_PORTS, add_method_ports, method_of, whole_method
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.calculations.structure import structure_geometry, structure_molecule
-from aiida_molsiesta.calculations.surroundings import (
-    SURROUNDINGS_PORTS,
-    add_surroundings_ports,
-    surroundings_from,
-)
 from aiida_molsiesta.core.basis.system import System
-from aiida_molsiesta.core.groundstate.scf import ScfSettings, check_system
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, check_system, scf_settings
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
-from aiida_molsiesta.core.method.functionals import FUNCTIONALS, functional_named
 from aiida_molsiesta.core.molecule.checks import check_geometry
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.engine.ground_state import Task
 
 #: With the species, these ports say what is computed. The main job has them too, and hands them to each job.
-MOLECULE_PORTS = ("structure", "charge", "xc", "dispersion", *SURROUNDINGS_PORTS)
+MOLECULE_PORTS = ("structure", "charge", *METHOD_PORTS)
 
 
 def molecule_inputs(inputs: Mapping[str, Any]) -> dict[str, Any]:
-    return {port: inputs[port] for port in MOLECULE_PORTS if port in inputs}
+    """What a WorkChain hands to each of its jobs, beside the species."""
+    return {"structure": inputs["structure"], "charge": inputs["charge"], **whole_method(inputs)}
 
 
-def has_dispersion(inputs: Mapping[str, Any]) -> bool:
-    return "dispersion" in inputs and inputs["dispersion"].value
+def scf_settings_from(inputs: Mapping[str, Any]) -> ScfSettings:
+    return scf_settings(method_of(inputs), inputs["parameters"].get_dict())
 
 
 def system_from(inputs: Mapping[str, Any]) -> System:
@@ -51,9 +46,7 @@ def system_from(inputs: Mapping[str, Any]) -> System:
         kinds=tuple(names.index(site.kind_name) for site in structure.sites),
         positions=np.array([site.position for site in structure.sites]) / BOHR_IN_ANG,
         charge=inputs["charge"].value,
-        xc=inputs["xc"].value,
-        surroundings=surroundings_from(inputs),
-        dispersion=has_dispersion(inputs),
+        method=method_of(inputs),
     )
     check_system(system)
     return system
@@ -87,15 +80,7 @@ class GroundStateCalculation(EngineCalculation):
             "species", valid_type=SpeciesData, dynamic=True, help="One for each kind, by name."
         )
         spec.input("charge", valid_type=orm.Int, default=lambda: orm.Int(0), help="The total charge.")
-        spec.input(
-            "xc",
-            valid_type=orm.Str,
-            default=lambda: orm.Str("lda"),
-            validator=validator(lambda xc: functional_named(xc.value)),
-            help=f"The functional: {', '.join(FUNCTIONALS)}.",
-        )
-        spec.input("dispersion", valid_type=orm.Bool, required=False, help="Add D3(BJ) to energy and forces.")
-        add_surroundings_ports(spec)
+        add_method_ports(spec)
         spec.input("parameters", **settings_port(ScfSettings, "The mesh and the SCF."))
         spec.input("guess", valid_type=GroundStateData, required=False, help="A start, with the same basis.")
         spec.output("ground_state", valid_type=GroundStateData)
@@ -110,6 +95,4 @@ class GroundStateCalculation(EngineCalculation):
 
     def _engine_task(self) -> Task:
         guess = self.inputs.guess._unwrap() if "guess" in self.inputs else None
-        return Task(
-            system_from(self.inputs), settings_from(ScfSettings, self.inputs.parameters.get_dict()), guess
-        )
+        return Task(system_from(self.inputs), scf_settings_from(self.inputs), guess)

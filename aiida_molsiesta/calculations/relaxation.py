@@ -12,7 +12,7 @@ from aiida.common.hashing import make_hash
 from aiida.engine import ExitCode
 
 from aiida_molsiesta.calculations.engine_job import EngineParser
-from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, molecule_inputs, system_from
+from aiida_molsiesta.calculations.ground_state import MOLECULE_PORTS, GroundStateCalculation, system_from
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
 from aiida_molsiesta.core.machinery.numerics import numerics_version
@@ -36,7 +36,8 @@ def problem_digest(inputs: Mapping[str, Any]) -> str:
     species = {name: node.base.repository.hash() for name, node in inputs["species"].items()}
     molecule = {
         port: [node.base.attributes.all, node.base.repository.hash()]
-        for port, node in molecule_inputs(inputs).items()
+        for port, node in inputs.items()
+        if port in MOLECULE_PORTS
     }
     return make_hash([numerics_version(), species, molecule, repr(scf), fixed_atoms_of(inputs, structure)])
 
@@ -52,7 +53,9 @@ class RelaxCalculation(GroundStateCalculation):
         del spec.inputs["guess"], spec.outputs["ground_state"]
         spec.inputs["metadata"]["options"]["parser_name"].default = "molsiesta.relax"
         spec.input("parameters", **settings_port(RelaxSettings, "When to stop."))
-        spec.input("scf_parameters", **settings_port(ScfSettings, "The mesh and the SCF of each step."))
+        spec.input(
+            "scf_parameters", **settings_port(ScfSettings, "The SCF of each step, and a mesh for forces.")
+        )
         spec.input("fixed_atoms", valid_type=orm.List, required=False, help="Their numbers, counted from 1.")
         spec.input(
             "parent_folder",

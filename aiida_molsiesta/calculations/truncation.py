@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
+from aiida_molsiesta.calculations.method import point_charges_node, point_charges_of
 from aiida_molsiesta.calculations.structure import new_structure, structure_molecule
-from aiida_molsiesta.calculations.surroundings import point_charges_node, point_charges_of
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.machinery.errors import InputError

@@ -10,8 +10,8 @@ _SUBJECTS = {
     "Density": "valence density-unit force periodic",
     "Cuts and design atoms": "cut design eta-s fragment-charge embed",
     "Frames": "frames stride qm conformers wigner temperature seed follow",
-    "Method": "protocol xc dispersion",
-    "Surroundings": "solvent point-charges field",
+    "Method": "protocol",
+    "Surroundings": "point-charges",
     "Charges": "resp points r-min skin radius equivalent equal sum",
     "Spectrum": "window no-spectrum triplets tda strategy",
     "Sorting and comparing": "sort descending limit band against within",
@@ -23,6 +23,14 @@ _SUBJECTS = {
     "submit",
 }
 _SUBJECT_OF = {f"--{flag}": subject for subject, flags in _SUBJECTS.items() for flag in flags.split()}
+
+
+class MethodOption(click.Option):
+    """An option of `Method`, by the same name. A command gets those that are given as `options.method`."""
+
+    def __init__(self, *arguments: Any, subject: str = "Method", **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.subject = subject
 
 
 class Command(click.Command):
@@ -39,7 +47,7 @@ class Command(click.Command):
         for option in self.params:
             if record := option.get_help_record(ctx):
                 subject = next((_SUBJECT_OF[flag] for flag in option.opts if flag in _SUBJECT_OF), self._rest)
-                sections[subject].append(record)
+                sections[getattr(option, "subject", subject)].append(record)
         for title, records in sections.items():
             if records:
                 with formatter.section(title):

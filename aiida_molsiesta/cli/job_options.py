@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import fields
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any
 
 import click
 
+from aiida_molsiesta.cli.help import MethodOption
 from aiida_molsiesta.core.geometry import GEOMETRY_METHODS
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
@@ -59,12 +60,12 @@ def parse_solvent(text: str) -> str:
     return solvent_from(text).name
 
 
-def parse_field(text: str) -> tuple[float, ...]:
+def parse_field(text: str) -> list[float]:
     from aiida_molsiesta.formats.text import parse_number
 
     if len(words := re.split(r"\s*,\s*|\s+", text.strip())) != 3:
         raise InputError(f"The field {text!r} should be its x, y and z in V/Å, as in 0,0,0.1.")
-    return tuple(parse_number(word, "--field") for word in words)
+    return [parse_number(word, "--field") for word in words]
 
 
 def _measured(_context: click.Context, _option: click.Parameter, path: Path | None) -> Any:
@@ -99,19 +100,19 @@ measured_option = click.option(
     callback=_measured,
     help="Overlay a measured spectrum: two columns, the first in nm, eV or cm⁻¹.",
 )
+_method_option = partial(click.option, cls=MethodOption)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _ISOLATE_HELP = "Converge the periodic result again with open boundaries."
 _GROUND_STATE_OPTIONS = (
-    click.option(
+    _method_option(
         "--xc",
         type=click.Choice(list(FUNCTIONALS), case_sensitive=False),
-        default="lda",
-        show_default=True,
-        help="The functional. For colours, take a hybrid: cam-b3lyp or pbe0.",
+        help="The functional. For colours, take a hybrid.  [default: the protocol's, or lda]",
     ),
     click.option("--charge", type=int, metavar="Q", help="The total charge.  [default: the input's, or 0]"),
-    click.option(
+    _method_option(
         "--solvent",
+        subject="Surroundings",
         metavar="NAME",
         callback=lambda _context, _option, text: None if text is None else parse_solvent(text),
         help="A continuum (C-PCM): water, EtOH, DCM and so on, or ε and n², as in 24.85,1.85.",
@@ -121,9 +122,9 @@ _GROUND_STATE_OPTIONS = (
         type=click.Path(dir_okay=False, path_type=Path),
         help="Lines of x, y, z in Å and a charge, in the molecule's axes; or PQR.",
     ),
-    click.option(
+    _method_option(
         "--field",
-        "field_v_ang",
+        subject="Surroundings",
         metavar="X,Y,Z",
         callback=lambda _context, _option, text: None if text is None else parse_field(text),
         help="A uniform electric field in V/Å, in the molecule's axes.",
@@ -185,9 +186,8 @@ _GROUND_STATE_OPTIONS = (
     ),
 )
 _IMPORT_OPTIONS = (
-    click.option(
+    _method_option(
         "--xc",
-        "final_xc",
         type=click.Choice(list(FUNCTIONALS), case_sensitive=False),
         help="A hybrid to go on with from a PBE run. It implies --isolate.  [default: the run's own]",
     ),
@@ -219,7 +219,7 @@ _COMMON_OPTIONS = (
         help="Where to look for lines.  [default: up to the first few bright ones]",
     ),
     click.option("--no-spectrum", is_flag=True, help="Stop after the charges."),
-    click.option("--dispersion", is_flag=True, help="Add D3(BJ) dispersion to the energy and the forces."),
+    _method_option("--dispersion", is_flag=True, help="Add D3(BJ) dispersion to the energy and the forces."),
     click.option("--triplets", is_flag=True, help="Add the triplet states, and the singlet-triplet gap."),
     click.option("--tda", is_flag=True, help="The Tamm-Dancoff approximation, in place of full TDDFT."),
     click.option("--dark", is_flag=True, help="List every state, not only those with f > 1e-5."),
@@ -263,15 +263,20 @@ def import_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _protocol(default: str, help_text: str) -> Any:
-    names = click.Choice(["fast", "balanced", "precise", "paper"], case_sensitive=False)
+    names = click.Choice(["fast", "balanced", "precise", "paper", "dye"], case_sensitive=False)
     return click.option("--protocol", type=names, default=default, show_default=True, help=help_text)
 
 
 def _with_options(command: Callable[..., None], *own_options: Any) -> Callable[..., None]:
     @wraps(command)
     def gather(**arguments: Any) -> None:
+        known = click.get_current_context().command.params
+        method = {
+            str(each.name): arguments.pop(str(each.name)) for each in known if isinstance(each, MethodOption)
+        }
+        given = {name: value for name, value in method.items() if value is not None and value is not False}
         names = [field.name for field in fields(JobOptions) if field.name in arguments]
-        options = JobOptions(**{name: arguments.pop(name) for name in names})
+        options = JobOptions(method=given, **{name: arguments.pop(name) for name in names})
         command(options=options, **arguments)
 
     decorated: Any = gather

@@ -21,7 +21,7 @@ def prepare(options: JobOptions) -> None:
     if options.out is not None:
         options.out.mkdir(parents=True, exist_ok=True)
     if not options.submit and options.code is None:
-        engine = warm_engine({}, is_rough=options.protocol == "fast" and not options.relax)
+        engine = warm_engine({}, is_rough=options.protocol in ("fast", "dye") and not options.relax)
         click.get_current_context().with_resource(engine)()
 
 
@@ -35,7 +35,7 @@ def load(molecule: str, options: JobOptions) -> "LoadedMolecule":
     from aiida_molsiesta.inputs.structures import store_entry
 
     open_profile()
-    loaded = store_entry(entry, options.geometry, solvated=options.solvent is not None, announce=say)
+    loaded = store_entry(entry, options.geometry, solvated="solvent" in options.method, announce=say)
     for note in loaded.notes:
         say(note)
     return loaded

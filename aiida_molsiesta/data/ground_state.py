@@ -5,14 +5,7 @@ from typing import Any
 import numpy as np
 
 from aiida_molsiesta.core.basis.system import GroundState
-from aiida_molsiesta.core.machinery.units import (
-    BOHR_IN_ANG,
-    E_BOHR_IN_DEBYE,
-    FIELD_IN_V_PER_ANG,
-    HARTREE_IN_EV,
-)
-from aiida_molsiesta.core.method.functionals import Functional
-from aiida_molsiesta.core.method.surroundings import Surroundings
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.data.record import RecordData
 
@@ -31,7 +24,7 @@ class GroundStateData(RecordData[GroundState]):
             "symbols": list(system.symbols),
             "positions_ang": (system.positions * BOHR_IN_ANG).round(10).tolist(),
             "charge": system.charge,
-            **functional_summary(system.functional, system.dispersion),
+            **system.method.summary(),
             "homo_ev": record.homo * HARTREE_IN_EV,
             "gap_ev": record.gap * HARTREE_IN_EV,
             "eigenvalues_ev": (record.eigenvalues * HARTREE_IN_EV).tolist(),
@@ -48,29 +41,7 @@ class GroundStateData(RecordData[GroundState]):
             summary["forces_ev_ang"] = (record.forces * HARTREE_IN_EV / BOHR_IN_ANG).tolist()
         if record.solvation_energy is not None:
             summary["solvation_energy_ev"] = record.solvation_energy * HARTREE_IN_EV
-        return summary | surroundings_summary(system.surroundings)
-
-
-def functional_summary(functional: Functional, dispersion: bool) -> dict[str, str]:
-    summary = {"xc": functional.name}
-    if functional.is_hybrid:
-        summary["pseudo_xc"] = functional.pseudo_xc
-    if dispersion:
-        summary["dispersion"] = "D3(BJ)"
-    return summary
-
-
-def surroundings_summary(surroundings: Surroundings) -> dict[str, Any]:
-    summary: dict[str, Any] = {}
-    if solvent := surroundings.solvent:
-        summary["solvent"] = solvent.name
-        summary["permittivity"] = solvent.permittivity
-        summary["optical_permittivity"] = solvent.optical_permittivity
-    if charges := surroundings.point_charges:
-        summary["point_charges"] = len(charges.values)
-        summary["point_charges_total"] = round(float(charges.values.sum()), 8)
-    if surroundings.field is not None:
-        summary["field_v_ang"] = [float(f"{x:.12g}") for x in surroundings.field * FIELD_IN_V_PER_ANG]
-        # For a table's cell.
-        summary["field"] = "({:zg}, {:zg}, {:zg})".format(*summary["field_v_ang"])
-    return summary
+        if "field_v_ang" in summary:
+            # For a table's cell.
+            summary["field"] = "({:zg}, {:zg}, {:zg})".format(*summary["field_v_ang"])
+        return summary

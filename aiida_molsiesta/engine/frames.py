@@ -52,7 +52,7 @@ def run(task: Task, report: Callable[[str], None]) -> Done:
 
 
 def _system(task: Task, place: int) -> System:
-    surroundings = task.system.surroundings
-    if task.point_charges is not None:
-        surroundings = with_frame_charges(surroundings, task.point_charges[place])
-    return replace(task.system, positions=task.positions[place], surroundings=surroundings)
+    system = replace(task.system, positions=task.positions[place])
+    if task.point_charges is None:
+        return system
+    return system.with_method(surroundings=with_frame_charges(system.surroundings, task.point_charges[place]))

@@ -21,7 +21,7 @@ from aiida_molsiesta.core.on_mesh.spheres import Spheres
 
 _TABLE = RadialTable(2.0, np.linspace(1, 0, 10))
 _SPECIES = Species("H", "lda", 1.0, (Shell(0, _TABLE, 1.0),), (), _TABLE, _TABLE, 0.0)
-_ATOM = System((_SPECIES,), (0,), np.zeros((1, 3)), 0, "lda")
+_ATOM = System((_SPECIES,), (0,), np.zeros((1, 3)), 0)
 _MESH = mesh_around(_ATOM, 0.5, 0.5)
 
 

@@ -1,7 +1,8 @@
 """Our own file format: one frozen dataclass as an `.npz` archive, with a JSON manifest and no pickles.
 
 Fields are stored by name. So renaming or removing a field of a stored dataclass needs a new format version
-and a migration, while a new field with a default needs neither.
+and a migration, while a new field with a default needs neither. A field whose metadata say `inline` is
+itself a dataclass, and its fields are stored as if they were its owner's.
 """
 
 import dataclasses
@@ -66,7 +67,7 @@ def _encode(value: Any, path: str, arrays: dict[str, Array]) -> Any:
         arrays[name] = value
         return {"__array__": name}
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        value = _stored_fields(value)
     if isinstance(value, dict):
         return {key: _encode(item, f"{path}.{key}", arrays) for key, item in value.items()}
     if isinstance(value, tuple | list):
@@ -74,8 +75,16 @@ def _encode(value: Any, path: str, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _stored_fields(record: Any) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        values |= _stored_fields(value) if field.metadata.get("inline") else {field.name: value}
+    return values
+
+
 def _decode(hint: Any, stored: Any, arrays: Any) -> Any:
-    if not isinstance(stored, dict | list):
+    if hint is dict or not isinstance(stored, dict | list):
         return stored
     if isinstance(stored, dict) and "__array__" in stored:
         return arrays[stored["__array__"]]
@@ -90,4 +99,6 @@ def _decode(hint: Any, stored: Any, arrays: Any) -> Any:
     if typing.get_origin(hint) is dict:
         return {key: _decode(arguments[1], item, arrays) for key, item in stored.items()}
     hints = _type_hints(hint)
+    for name in (field.name for field in dataclasses.fields(hint) if field.metadata.get("inline")):
+        stored[name] = {key: stored.pop(key) for key in _type_hints(hints[name]) if key in stored}
     return hint(**{name: _decode(hints[name], item, arrays) for name, item in stored.items()})

@@ -5,6 +5,7 @@ from typing import Any
 
 from aiida import orm
 
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.structure import structure_geometry
 from aiida_molsiesta.core.ensemble.follow import POOR_OVERLAP
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
@@ -53,7 +54,7 @@ def ensemble_page(
         title=run.label or formula,
         formula=formula,
         charge=inputs.charge.value,
-        method=method_name(result or {"xc": inputs.xc.value}),
+        method=method_name(result or method_of(inputs).summary()),
         surroundings=surroundings_text(result),
         run=run,
         result=result,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.molecule.atoms import hill_formula
@@ -78,7 +79,7 @@ def run_page(
         title=run.label or formula,
         formula=formula,
         charge=charge,
-        method=method_name(result or {"xc": inputs.xc.value}),
+        method=method_name(result or method_of(inputs).summary()),
         line_notes=line_notes,
         surroundings=surroundings_text(result),
         run=run,

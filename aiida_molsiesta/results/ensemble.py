@@ -1,26 +1,23 @@
 """A finished ensemble as one dictionary."""
 
+from dataclasses import replace
 from typing import Any
 
 from aiida import orm
 from aiida.common.links import LinkType
 
 from aiida_molsiesta.calculations.ensemble import merged_frames
-from aiida_molsiesta.calculations.ground_state import has_dispersion
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.review import likely_causes, origin_warnings, relaxation_warnings
 from aiida_molsiesta.calculations.structure import structure_molecule
-from aiida_molsiesta.calculations.surroundings import surroundings_from
 from aiida_molsiesta.core.ensemble.frames import Frames, with_frame_charges
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
-from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.data.ensemble import frames_of
-from aiida_molsiesta.data.ground_state import functional_summary, surroundings_summary
 from aiida_molsiesta.processes.cleanup import jobs_of
 from aiida_molsiesta.processes.failures import failure_reason, require_success
 from aiida_molsiesta.results.keys import charge_keys, listed_lines
 from aiida_molsiesta.results.origin import origin_of
-from aiida_molsiesta.results.surroundings import SURROUNDINGS_KEYS
 from aiida_molsiesta.results.warnings import molecule_warnings, protocol_warnings
 
 _INNER_KEYS = ("followed", "window_ry", "has_fixed_window", "warnings")
@@ -66,16 +63,13 @@ def get_ensemble_result(workchain: orm.WorkChainNode, dark: bool = False) -> dic
 
 def _model(inputs: dict[str, Any], frames: Frames) -> dict[str, Any]:
     """The keys that say what `run` computed. The point charges include those of the first frame."""
-    surroundings = surroundings_from(inputs)
+    method = method_of(inputs)
     if frames.point_charges is not None:
-        surroundings = with_frame_charges(surroundings, frames.point_charges[0])
-    summary = surroundings_summary(surroundings)
+        method = replace(
+            method, surroundings=with_frame_charges(method.surroundings, frames.point_charges[0])
+        )
     is_tda = "spectrum" in inputs and inputs["spectrum"]["response"]["parameters"].get("tda")
-    return {
-        **functional_summary(functional_named(inputs["xc"].value), has_dispersion(inputs)),
-        **({"tda": True} if is_tda else {}),
-        **{key: summary[key] for key in SURROUNDINGS_KEYS if key in summary},
-    }
+    return method.summary() | ({"tda": True} if is_tda else {})
 
 
 def _of_conformers(outputs: dict[str, Any], frames: list[dict[str, Any]]) -> dict[str, Any]:

@@ -4,16 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida_molsiesta.results.lines import strongest_line
-from aiida_molsiesta.results.surroundings import SURROUNDINGS_KEYS
 from aiida_molsiesta.results.warnings import molecule_warnings, protocol_warnings
 
 ENSEMBLE_PROCESS_TYPE = "aiida.workflows:molsiesta.ensemble"
 # Weaker states are listed only on request.
 _LISTED_STRENGTH = 1e-5
-_GROUND_STATE_KEYS = (
-    "formula", "symbols", "positions_ang", "charge", "xc", "energy_ev", "homo_ev", "gap_ev", "dipole_debye",
-    "forces_ev_ang", "eigenvalues_ev", "occupied_orbitals", "pseudo_xc", "dispersion", *SURROUNDINGS_KEYS,
-)  # fmt: skip
+# A ground state's other attributes are all keys of the result.
+_INNER_KEYS = (
+    "uuid",
+    "format_version",
+    "dipole_norm_debye",
+    "scf_residuals_ev",
+    "mesh_cutoff_ry",
+    "field",
+    "periodic",
+)
 _SPECTRUM_KEYS = (
     "window_ry", "frequency_evaluations", "kernel_applications", "static_polarisability_bohr3", "tda",
     "triplets", "first_triplet_ev", "singlet_triplet_gap_ev",
@@ -23,7 +28,7 @@ _SPECTRUM_KEYS = (
 def result_from_attributes(outputs: Mapping[str, Mapping[str, Any]], dark: bool) -> dict[str, Any]:
     """All but what a SIESTA run adds. `outputs` has each output's attributes and `uuid`, by port."""
     ground_state = outputs["ground_state"]
-    result = {key: ground_state[key] for key in _GROUND_STATE_KEYS if key in ground_state}
+    result = {key: value for key, value in ground_state.items() if key not in _INNER_KEYS}
     if trajectory := outputs.get("trajectory"):
         result["relaxation"] = {
             "steps": trajectory["array|positions"][0],

@@ -3,12 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-#: Each is absent where it does not apply.
-SURROUNDINGS_KEYS = (
-    "solvent", "permittivity", "optical_permittivity", "solvation_energy_ev", "point_charges",
-    "point_charges_total", "field_v_ang",
-)  # fmt: skip
-
 
 def surroundings_text(values: Mapping[str, Any]) -> str:
     """Empty in vacuum."""

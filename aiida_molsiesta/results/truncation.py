@@ -4,8 +4,8 @@ from typing import Any
 
 from aiida import orm
 
+from aiida_molsiesta.calculations.method import point_charges_of
 from aiida_molsiesta.calculations.review import origin_warnings
-from aiida_molsiesta.calculations.surroundings import point_charges_of
 from aiida_molsiesta.calculations.truncation import DESIGN_SUFFIX
 from aiida_molsiesta.core.machinery.units import E_BOHR_IN_DEBYE
 from aiida_molsiesta.processes.failures import require_success

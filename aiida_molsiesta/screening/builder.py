@@ -9,6 +9,7 @@ import numpy as np
 from aiida import orm
 from aiida.common.exceptions import NotExistent
 
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.structure import new_structure
 from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.machinery.threads import core_count, thread_variables, threads_per_lane
@@ -77,13 +78,13 @@ def screen_job(
 
 def make_species(job: ScreenJob, symbols: Collection[str]) -> None:
     """Before the lanes start, or each of them would make its own, and hold a worker while it does."""
-    inputs = job.inputs
+    inputs, method = job.inputs, method_of(job.inputs)
     for symbol in sorted(set(symbols) - {*inputs.get("species", ()), *job.refused}):
         # The molecules with this element will fail, and say why.
         with suppress(MolsiestaError):
-            pseudo = inputs.get("pseudos", {}).get(symbol) or default_pseudo_node(symbol, inputs["xc"].value)
+            pseudo = inputs.get("pseudos", {}).get(symbol) or default_pseudo_node(symbol, method.xc)
             if not siesta_makes_species(inputs):
-                species_node(pseudo, inputs["basis"].get_dict())
+                species_node(pseudo, method.basis)
 
 
 def _add_element_files(inputs: dict[str, Any], options: JobOptions, symbols: list[str]) -> dict[str, str]:

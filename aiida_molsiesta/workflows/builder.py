@@ -7,7 +7,7 @@ from aiida import orm
 from aiida.common.exceptions import MultipleObjectsError, NotExistent
 from aiida.engine import ProcessBuilder
 
-from aiida_molsiesta.calculations.surroundings import point_charges_node
+from aiida_molsiesta.calculations.method import point_charges_node
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.formats.molecules.entry import clean_name
@@ -22,6 +22,7 @@ from aiida_molsiesta.inputs.structures import LoadedMolecule
 from aiida_molsiesta.processes.announce import Announce, keep_quiet
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 from aiida_molsiesta.workflows.options import JobOptions
+from aiida_molsiesta.workflows.protocols import protocol_inputs
 from aiida_molsiesta.workflows.siesta.ports import import_run, is_siesta
 
 _RESOURCES = {
@@ -64,12 +65,13 @@ def import_builder(
             "The run is already done, so --code must name a Python with this package, not SIESTA."
         )
     own = folder.run.system.functional
-    wanted = functional_named(options.final_xc or own.name)
+    named = {**protocol_inputs(options.protocol).get("method", {}), **options.method}
+    wanted = functional_named(named.get("xc", own.name))
     if wanted.pseudo_xc != own.name:
         raise InputError(
             f"--xc {wanted.name} needs a run of {wanted.pseudo_xc.upper()}, not {own.name.upper()}."
         )
-    isolate = options.isolate or wanted.is_hybrid or options.dispersion
+    isolate = options.isolate or wanted.is_hybrid or "dispersion" in options.method
     ports = {**import_run(folder), "xc": wanted.name, "isolate": isolate}
     return _builder(ports["structure"], code, ports, options, announce)
 

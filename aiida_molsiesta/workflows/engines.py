@@ -6,6 +6,7 @@ from typing import Any
 from aiida.engine import WorkChain
 
 from aiida_molsiesta.calculations.ground_state import system_from
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.inputs.species import default_pseudo_node, species_node
 from aiida_molsiesta.processes.announce import Announce
 from aiida_molsiesta.workflows.ground_state import GroundStateWorkChain
@@ -16,15 +17,16 @@ from aiida_molsiesta.workflows.siesta.ports import derived_ports, siesta_makes_s
 def atom_inputs(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """`species` for each kind, or `pseudos` where SIESTA makes the species. Raises if they will not do."""
     structure, ready, given = inputs["structure"], inputs.get("species", {}), inputs.get("pseudos", {})
+    method = method_of(inputs)
     pseudos = {
-        kind.name: given.get(kind.name) or default_pseudo_node(kind.symbol, inputs["xc"].value)
+        kind.name: given.get(kind.name) or default_pseudo_node(kind.symbol, method.xc)
         for kind in structure.kinds
         if kind.name not in ready
     }
     if siesta_makes_species(inputs):
         return {"pseudos": pseudos}
     species = {
-        name: ready[name] if name in ready else species_node(pseudos[name], inputs["basis"].get_dict())
+        name: ready[name] if name in ready else species_node(pseudos[name], method.basis)
         for name in structure.get_kind_names()
     }
     system_from({**inputs, "species": species})

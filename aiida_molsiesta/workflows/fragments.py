@@ -6,6 +6,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, ToContext, WorkChain
 
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.ports import validator
 from aiida_molsiesta.calculations.relaxation import fixed_atoms_of
 from aiida_molsiesta.calculations.truncation import DESIGN_SUFFIX, cut_molecule, molecule_and_cuts
@@ -118,7 +119,7 @@ class FragmentsWorkChain(WorkChain):
         for kind in structure.kinds:
             if kind.name == kind.symbol + DESIGN_SUFFIX and kind.name not in result["pseudos"]:
                 result["pseudos"][kind.name] = default_pseudo_node(
-                    kind.symbol, inputs["xc"].value, design=True, eta_s=eta_s.get(kind.symbol)
+                    kind.symbol, method_of(inputs).xc, design=True, eta_s=eta_s.get(kind.symbol)
                 )
         if fixed := _fixed_atoms(inputs):
             kept = self.ctx.pieces["kept_atoms"].get_list()

@@ -15,6 +15,7 @@ from aiida_molsiesta.calculations.ground_state import (
     GroundStateCalculation,
     molecule_inputs,
 )
+from aiida_molsiesta.calculations.method import main_job_ports, plain
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.calculations.relaxation import fixed_atoms_of
 from aiida_molsiesta.calculations.review import (
@@ -29,6 +30,7 @@ from aiida_molsiesta.core.atom.configuration import is_design_atom
 from aiida_molsiesta.core.atom.defaults import DEFAULT_ELEMENTS
 from aiida_molsiesta.core.electrostatics.esp import required_reach
 from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
+from aiida_molsiesta.core.method.method import METHOD_OPTIONS
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData
@@ -38,7 +40,14 @@ from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.workflows import engines
 from aiida_molsiesta.workflows.charges import fit_charges
 from aiida_molsiesta.workflows.ground_state import GroundStateWorkChain
-from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, called_as, fill, merged, protocol_inputs
+from aiida_molsiesta.workflows.protocols import (
+    DEFAULT_PROTOCOL,
+    called_as,
+    fill,
+    merged,
+    protocol_inputs,
+    protocol_method,
+)
 from aiida_molsiesta.workflows.relaxation import RelaxWorkChain
 from aiida_molsiesta.workflows.siesta import ports as siesta_inputs
 from aiida_molsiesta.workflows.siesta.ground_state import SIESTA_PORTS, SiestaGroundStateWorkChain
@@ -159,16 +168,21 @@ class MoleculeWorkChain(WorkChain):
     ) -> ProcessBuilder:
         """A builder that is ready to run.
 
-        :param protocol: `fast`, `balanced`, `precise` or `paper`.
+        :param protocol: `fast`, `balanced`, `precise`, `paper` or `dye`.
         :param relax: Relax the geometry first. Overrides for the namespace `relax` imply it.
         :param code: SIESTA, or a Python with this package. The default is this Python, on this machine.
         :param engine_code: Beside SIESTA, the Python for the isolation and the spectrum. The same default.
         :param pseudo_family: An aiida-pseudo family's label, for the kinds that `overrides` give nothing for.
         :param overrides: Inputs that differ from the protocol's, shaped like the ports. None removes one.
+            Any option of `method` may stand among them too.
         :param options: `metadata.options` for the jobs of `code`, such as resources and wall time.
         """
-        inputs = protocol_inputs(protocol)
-        overrides = overrides or {}
+        overrides = dict(overrides or {})
+        chosen = {name: overrides.pop(name) for name in METHOD_OPTIONS if name in overrides}
+        method = protocol_method(protocol, {**(plain(overrides.pop("method", None)) or {}), **chosen})
+        inputs = merged(
+            merged(protocol_inputs(protocol), {"method": None, "basis": None}), main_job_ports(method)
+        )
         siesta, job = siesta_inputs.code_ports(code, engine_code, dict(options or {}))
         defaults = {
             "structure": structure,

@@ -1,6 +1,7 @@
 """What a user may choose for a main job. It loads nothing heavy, so that `--help` stays quick."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,9 +31,8 @@ class JobOptions:
     resp_stages: int = 2
     in_nm: bool = False
     measured: "MeasuredSpectrum | None" = None
-    xc: str = "lda"
-    final_xc: str | None = None
-    dispersion: bool = False
+    #: The options of `Method` that were given beside the protocol.
+    method: Mapping[str, Any] = field(default_factory=dict)
     triplets: bool = False
     tda: bool = False
     charge: int | None = None
@@ -46,9 +46,7 @@ class JobOptions:
     vacuum_ang: float | None = None
     engine_code: str | None = None
     engine_scheduler: tuple[str, ...] = ()
-    solvent: str | None = None
     point_charges: Path | None = None
-    field_v_ang: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.pseudo_dir, self.pseudo_family, self.species_dir))) > 1:
@@ -68,6 +66,13 @@ class JobOptions:
         if self.submit and self.out:
             raise InputError("--out needs the result, which --submit does not wait for.")
 
+    @property
+    def xc(self) -> str:
+        """The functional that was given, or else the protocol's."""
+        from aiida_molsiesta.workflows.protocols import protocol_method
+
+        return protocol_method(self.protocol, self.method)["xc"]
+
     def overrides(self) -> dict[str, Any]:
         """What they change in the protocol, shaped like the main job's ports, and in plain values.
 
@@ -75,12 +80,9 @@ class JobOptions:
         """
         problem = {key: True for key in ("triplets", "tda") if getattr(self, key)}
         return {
-            "xc": self.xc,
-            "dispersion": self.dispersion or None,
+            "method": dict(self.method),
             "isolate": self.isolate,
             "charge_fit": {"extra_resp_stages": self.resp_stages},
-            "solvent": self.solvent,
-            "field": self.field_v_ang and list(self.field_v_ang),
             "spectrum": None
             if self.no_spectrum
             else spectrum_inputs(self.strategy, self.window_ry, **problem),

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +14,32 @@ if TYPE_CHECKING:
     from aiida.engine import PortNamespace
 
 DEFAULT_PROTOCOL = "balanced"
+DEFAULT_XC = "lda"
+
+
+@cache
+def _protocols() -> dict[str, Any]:
+    return yaml.safe_load(files(__package__).joinpath("protocols.yaml").read_text(encoding="utf-8"))
 
 
 def protocol_inputs(name: str) -> dict[str, Any]:
-    protocols = yaml.safe_load(files(__package__).joinpath("protocols.yaml").read_text(encoding="utf-8"))
-    if name not in protocols:
-        raise InputError(f"{name!r} is not a protocol. Choose one of: {', '.join(protocols)}.")
-    return protocols[name]
+    if name not in _protocols():
+        raise InputError(f"{name!r} is not a protocol. Choose one of: {', '.join(_protocols())}.")
+    return copy.deepcopy(_protocols()[name])
+
+
+def protocol_method(name: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a `Method`. Those that are chosen win over the protocol's.
+
+    What a protocol has under `method` is tuned for its functional, and so goes where another is chosen.
+    """
+    inputs = protocol_inputs(name)
+    own = inputs.get("method", {})
+    if "xc" in own and chosen.get("xc", own["xc"]) != own["xc"]:
+        own = {}
+    if chosen.get("protocol", name) != name:
+        raise InputError(f"The protocol is {name!r}. An override cannot make it {chosen['protocol']!r}.")
+    return {"xc": DEFAULT_XC, "protocol": name} | merged({"basis": inputs["basis"], **own}, chosen)
 
 
 def merged(inputs: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -40,3 +40,15 @@ paper:
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 400}}}
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 110, response_tolerance: 0.003}}}
+dye:
+  method: {xc: lrc-wpbe}
+  basis:
+    energy_shift_ry: 0.004
+    split_norm: 0.06
+    hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3}
+  relax: *relax
+  ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-3}}}
+  charge_fit: *shell
+  spectrum:
+    response:
+      parameters: {mesh_cutoff_ry: 22, energy_tolerance_ry: 2.0e-4, strength_tolerance: 0.02, response_tolerance: 0.01}

@@ -6,6 +6,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, ToContext, if_
 
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.truncation import compare_geometries, embed_dropped_part, molecule_and_cuts
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.machinery.errors import InputError
@@ -59,7 +60,7 @@ class TruncationWorkChain(FragmentsWorkChain):
             if symbol not in elements:
                 raise InputError(f"An η(2s) is given for {symbol}, but no cut makes a design atom of it.")
             # An impossible η should not wait for the relaxation of the full molecule.
-            default_pseudo(symbol, job["xc"].value if "xc" in job else "lda", design=True, eta_s=eta_s)
+            default_pseudo(symbol, method_of(job).xc, design=True, eta_s=eta_s)
 
     def should_embed(self) -> bool:
         return _embeds(self.inputs)

@@ -6,6 +6,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, ToContext, while_
 
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.truncation import DESIGN_SUFFIX, assess_trial, molecule_and_cuts
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.truncation.tuning import tuned_neighbours
@@ -88,9 +89,8 @@ class DesignTuningWorkChain(FragmentsWorkChain):
         if not job.is_finished_ok:
             return self._failed(f"The trial with η(2s) = {tried.value:g}", job)
         self.ctx.start = job.outputs.relaxed_structure
-        assessed = assess_trial(
-            self.ctx.uncut, self.inputs.cuts, self.ctx.start, tried, self.inputs.molecule.xc, self.ctx.history
-        )
+        xc = orm.Str(method_of(self.inputs.molecule).xc)
+        assessed = assess_trial(self.ctx.uncut, self.inputs.cuts, self.ctx.start, tried, xc, self.ctx.history)
         self.ctx.history, self.ctx.eta_s = assessed["history"], assessed["next_eta_s"]
         self.report(f"With η(2s) = {tried.value:g} the bond is off by {self._errors_ang()[-1]:+.4f} Å.")
         return None

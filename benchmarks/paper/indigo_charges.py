@@ -27,7 +27,7 @@ ELEMENTS = "CONH"
 molecule = read_one(Path(__file__).parents[2] / "examples/indigo.xyz").molecule
 symbols, positions = np.array(molecule.symbols), molecule.positions
 species = tuple(make_species(default_pseudo(symbol, "lda"), BasisSettings()) for symbol in ELEMENTS)
-system = System(species, tuple(map(ELEMENTS.index, symbols)), positions, 0, "lda")
+system = System(species, tuple(map(ELEMENTS.index, symbols)), positions, 0)
 state = solve_ground_state(system, ScfSettings())
 
 density = deformation_density(state, required_reach({"r_min_ang": max(RADII_ANG)}, system.symbols))

@@ -17,6 +17,4 @@ def species(symbol):
 def ground_state(symbols, positions_bohr):
     elements = sorted(set(symbols))
     kinds = tuple(map(elements.index, symbols))
-    return solve_ground_state(
-        System(tuple(map(species, elements)), kinds, positions_bohr, 0, "lda"), ScfSettings()
-    )
+    return solve_ground_state(System(tuple(map(species, elements)), kinds, positions_bohr, 0), ScfSettings())

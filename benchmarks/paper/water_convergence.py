@@ -22,9 +22,7 @@ CUTOFFS_RY = (100, 200, 400, 800, 1600)
 
 molecule = read_one(Path(__file__).parents[2] / "examples/water.xyz").molecule
 species = tuple(make_species(default_pseudo(symbol, "lda"), BasisSettings()) for symbol in ("O", "H"))
-system = System(
-    species, tuple("OH".index(symbol) for symbol in molecule.symbols), molecule.positions, 0, "lda"
-)
+system = System(species, tuple("OH".index(symbol) for symbol in molecule.symbols), molecule.positions, 0)
 
 
 def solve(guess=None, **settings):

@@ -12,8 +12,8 @@ from aiida.plugins import WorkflowFactory
 from ase import Atoms
 
 from aiida_molsiesta import InputError, MolsiestaError, get_result, load_frames, local_code
+from aiida_molsiesta.calculations.method import point_charges_node
 from aiida_molsiesta.calculations.structure import new_structure
-from aiida_molsiesta.calculations.surroundings import point_charges_node
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.method.surroundings import PointCharges
 from aiida_molsiesta.processes.launch import run_in_foreground

@@ -124,7 +124,7 @@ def test_an_odd_electron_count_stops_before_any_job():
         ({"ground_state": {"scf": {"parameters": {"mesh_cutoff": 9}}}}, "Did you mean 'mesh_cutoff_ry'"),
         ({"spectrum": {"parameters": {"window_min_ry": 0.4, "window_max_ry": 0.3}}}, "is empty"),
         ({"charge_fit": {"r_min_ang": 0.1}}, "r_min_ang"),
-        ({"xc": "scan"}, "lda, pbe, pbe0, b3lyp, cam-b3lyp or wb97x"),
+        ({"xc": "scan"}, "must be lda, pbe, "),
         ({"charge": 0.5}, "charge"),
     ],
 )
@@ -147,7 +147,7 @@ def test_bad_structures_and_protocols_are_named():
             MoleculeWorkChain.get_builder_from_protocol(molecule, protocol)
 
 
-@pytest.mark.parametrize("protocol", ["fast", "balanced", "precise", "paper"])
+@pytest.mark.parametrize("protocol", ["fast", "balanced", "precise", "paper", "dye"])
 def test_each_protocol_fills_every_port_and_passes_options_on(protocol):
     builder = MoleculeWorkChain.get_builder_from_protocol(
         structure(), protocol, options={"max_wallclock_seconds": 77}

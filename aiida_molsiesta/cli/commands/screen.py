@@ -60,7 +60,7 @@ def command(
 
     if not label.strip() or not label.isprintable() or len(label) > _MAX_LABEL_LENGTH:
         raise InputError(f"--group needs a name of 1 to {_MAX_LABEL_LENGTH} printable characters.")
-    if solvent_column is not None and options.solvent is not None:
+    if solvent_column is not None and "solvent" in options.method:
         raise InputError("Give only one of --solvent and --solvent-column.")
     reading = ListOptions(smiles_column, name_column, solvent_column, encoding)
     entries = list(read_many(path, options.charge, reading, say))

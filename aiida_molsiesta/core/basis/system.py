@@ -1,14 +1,16 @@
 """The problem that the engine solves, and its solution."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from aiida_molsiesta.core.basis.species import Species
 from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_SIESTA_EV
-from aiida_molsiesta.core.method.functionals import Functional, functional_named
+from aiida_molsiesta.core.method.functionals import Functional
+from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.core.method.surroundings import Surroundings
 from aiida_molsiesta.core.molecule.elements import atomic_number
 
@@ -21,13 +23,22 @@ class System:
     kinds: tuple[int, ...]
     positions: Array
     charge: int
-    xc: str
-    surroundings: Surroundings = field(default_factory=Surroundings)
-    dispersion: bool = False
+    method: Method = field(default_factory=Method, metadata={"inline": True})
 
     @property
     def functional(self) -> Functional:
-        return functional_named(self.xc)
+        return self.method.functional
+
+    @property
+    def surroundings(self) -> Surroundings:
+        return self.method.surroundings
+
+    @property
+    def dispersion(self) -> bool:
+        return self.method.dispersion
+
+    def with_method(self, **changes: Any) -> "System":
+        return replace(self, method=replace(self.method, **changes))
 
     @cached_property
     def atoms(self) -> tuple[Species, ...]:

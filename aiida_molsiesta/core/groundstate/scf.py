@@ -6,7 +6,7 @@ result is the fine mesh's, at the price of three or four of its cycles.
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,9 +23,10 @@ from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.machinery.memory import require_memory
 from aiida_molsiesta.core.machinery.mesh import Mesh
-from aiida_molsiesta.core.machinery.settings import require_between
+from aiida_molsiesta.core.machinery.settings import require_between, settings_from
 from aiida_molsiesta.core.machinery.threads import blas_threads_for
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.core.molecule.rigid_motion import without_rigid_motion
 from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
 from aiida_molsiesta.core.terms.model import Evaluation, Model
@@ -92,6 +93,12 @@ def gentler_mixing(failed: ScfSettings) -> dict[str, Any]:
     }
 
 
+def scf_settings(method: Method, parameters: Mapping[str, Any]) -> ScfSettings:
+    """On the method's mesh, unless the parameters name another."""
+    mesh = {} if method.mesh_cutoff_ry is None else {"mesh_cutoff_ry": method.mesh_cutoff_ry}
+    return settings_from(ScfSettings, {**mesh, **parameters})
+
+
 def scf_mesh(system: System, settings: ScfSettings, frame: Mesh | None = None) -> Mesh:
     step = mesh_step(serving_cutoff_ry(system, settings.mesh_cutoff_ry))
     return mesh_around(system, step, settings.box_margin_ang / BOHR_IN_ANG, frame=frame)
@@ -139,7 +146,7 @@ def check_system(system: System) -> None:
         )
     if system.dispersion and system.functional.dispersion_name is None:
         raise InputError(
-            f"D3 has no parameters for {system.xc.upper()}, which binds too strongly without it. "
+            f"D3 has no parameters for {system.method.xc.upper()}, which binds too strongly without it. "
             "Use --dispersion with --xc pbe or a hybrid."
         )
     for kind in system.species:

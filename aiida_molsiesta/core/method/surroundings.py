@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
@@ -42,6 +43,18 @@ class Surroundings:
     def is_isotropic(self) -> bool:
         """Whether the molecule can be moved and turned at no cost."""
         return self.point_charges is None and self.field is None
+
+
+def point_charges_from(positions_ang: ArrayLike, values: ArrayLike) -> PointCharges:
+    try:
+        charges = PointCharges(np.array(positions_ang, float) / BOHR_IN_ANG, np.array(values, float))
+    except (TypeError, ValueError):
+        raise InputError("The point charges' positions and values must be arrays of numbers.") from None
+    count = charges.values.size
+    if not count or charges.values.shape != (count,) or charges.positions.shape != (count, 3):
+        raise InputError("The point charges need the arrays 'positions_ang', of shape (n, 3), and 'charges'.")
+    check_point_charges(charges, lambda index: f"Point charge {index + 1}")
+    return charges
 
 
 def check_point_charges(charges: PointCharges, place: Callable[[int], str]) -> None:

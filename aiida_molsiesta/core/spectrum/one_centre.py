@@ -24,6 +24,8 @@ from aiida_molsiesta.core.electrostatics.transfer import interpolation_matrix
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.mesh import Mesh
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
+from aiida_molsiesta.core.method.functionals import Functional
+from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.terms.space import Basis, Space
 
@@ -94,13 +96,13 @@ class _Patches:
 
     def __init__(self, system: System, kind: int, mesh: Mesh, atom_kernel: AtomKernel) -> None:
         self._species, self._mesh, self._kernel = system.species[kind], mesh, atom_kernel
-        self._xc = system.xc
+        self._functional = system.functional
         fine = _fine_patch(self._species)
         self._offsets = fine.origin[0] + fine.steps[0] * np.arange(fine.shape[0])
         self._products = _products(
             self._species, replace(fine, origin=fine.origin @ mesh.axes, axes=mesh.axes)
         )
-        self._coupling = _fine_coupling(self._species, system.xc, atom_kernel)
+        self._coupling = _fine_coupling(self._species, system.functional, atom_kernel)
 
     def site(self, position: Array, occupied: Array, empty: Array) -> _Site:
         mesh, step = self._mesh, self._mesh.steps[0]
@@ -120,7 +122,7 @@ class _Patches:
             is_factor @ occupied,
             empty,
             (spread - _products(self._species, patch)).reshape(len(one), -1),
-            self._coupling - _self_interaction(self._species, self._xc, self._kernel, patch, spread),
+            self._coupling - _self_interaction(self._species, self._functional, self._kernel, patch, spread),
         )
         return _Site(tuple(map(slice, first, first + size)), *(part.astype(np.float32) for part in parts))
 
@@ -132,15 +134,17 @@ def _fine_patch(species: Species) -> Mesh:
 
 
 @lru_cache(maxsize=32)
-def _fine_coupling(species: Species, xc: str, kernel: AtomKernel) -> Array:
+def _fine_coupling(species: Species, functional: Functional, kernel: AtomKernel) -> Array:
     """The free atom is round, so this serves every geometry."""
     fine = _fine_patch(species)
-    return _self_interaction(species, xc, kernel, fine, _products(species, fine))
+    return _self_interaction(species, functional, kernel, fine, _products(species, fine))
 
 
-def _self_interaction(species: Species, xc: str, kernel: AtomKernel, patch: Mesh, densities: Array) -> Array:
+def _self_interaction(
+    species: Species, functional: Functional, kernel: AtomKernel, patch: Mesh, densities: Array
+) -> Array:
     atom, potentials = (
-        System((species,), (0,), np.zeros((1, 3)), 0, xc),
+        System((species,), (0,), np.zeros((1, 3)), 0, Method.of(functional)),
         densities.astype(np.float32, order="C"),
     )
     kernel(Space(Basis(atom), patch, np.float32), potentials)

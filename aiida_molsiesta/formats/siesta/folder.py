@@ -20,6 +20,7 @@ from aiida_molsiesta.core.machinery.units import (
     HARTREE_IN_RY,
     HARTREE_IN_SIESTA_EV,
 )
+from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.molecule.checks import check_coordinates
 from aiida_molsiesta.core.molecule.elements import atomic_number
@@ -78,7 +79,7 @@ def read_folder(path: Path, known_species: Mapping[str, Species] | None = None) 
     species, made_for = zip(
         *(_species(*declared[index], xc, files, known_species or {}) for index in used), strict=True
     )
-    system = System(species, tuple(map(used.index, indices)), positions, charge, xc)
+    system = System(species, tuple(map(used.index, indices)), positions, charge, Method(xc))
     with located(str(xv)):
         check_coordinates(Molecule(system.symbols, positions))
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.structure import structure_geometry
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.machinery.errors import InputError
@@ -35,7 +36,7 @@ def check_inputs(inputs: Mapping[str, Any]) -> None:
         ):
             raise InputError("The trajectory must have the atoms of the structure, in the same order.")
     is_made = settings.conformers or ORIGIN_ATTRIBUTE in molecule["structure"].base.attributes.all
-    if is_made and ("point_charges" in molecule or "field" in molecule):
+    if is_made and not method_of(molecule).surroundings.is_isotropic:
         raise InputError(
             "A geometry that is made here may lie any way among point charges or in a field. "
             "Give 3D coordinates without --conformers, or a trajectory."

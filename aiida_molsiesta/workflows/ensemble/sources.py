@@ -18,6 +18,7 @@ from aiida_molsiesta.calculations.ensemble_jobs import (
     HessiansCalculation,
 )
 from aiida_molsiesta.calculations.ground_state import molecule_inputs
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.geometry import ANY_SOLVENT
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
@@ -44,7 +45,7 @@ class FrameSourcesWorkChain(WorkChain):
 
     @property
     def _continuum(self) -> str | None:
-        return ANY_SOLVENT if "solvent" in self.inputs.molecule else None
+        return ANY_SOLVENT if method_of(self.inputs.molecule).surroundings.solvent else None
 
     def prepare_species(self) -> ExitCode | None:
         try:

@@ -5,9 +5,9 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, ToContext, WorkChain, if_
 
-from aiida_molsiesta.calculations.ground_state import MOLECULE_PORTS, GroundStateCalculation, molecule_inputs
+from aiida_molsiesta.calculations.ground_state import MOLECULE_PORTS, GroundStateCalculation
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.workflows.protocols import called_as
@@ -70,17 +70,17 @@ class SiestaGroundStateWorkChain(WorkChain):
         spec.exit_code(310, "ERROR_FAILED", "{reason}")
 
     def setup(self) -> None:
-        self.ctx.molecule = {**molecule_inputs(self.inputs), "species": dict(self.inputs.get("species", {}))}
+        given = {port: self.inputs[port] for port in MOLECULE_PORTS if port in self.inputs}
+        self.ctx.molecule = {**given, "species": dict(self.inputs.get("species", {}))}
         self.ctx.periodic = self.inputs.get("periodic_ground_state")
 
     def should_run_siesta(self) -> bool:
         return "siesta" in self.inputs
 
     def run_siesta(self) -> ToContext:
-        shared = {port: self.inputs[port] for port in ("structure", "charge", "xc")}
-        if (functional := functional_named(self.inputs.xc.value)).is_hybrid:
-            # SIESTA gives PBE's state, and the isolation goes on from there.
-            shared["xc"] = orm.Str(functional.pseudo_xc)
+        # For a hybrid SIESTA gives PBE's state, and the isolation goes on from there.
+        xc = orm.Str(method_of(self.inputs).functional.pseudo_xc)
+        shared = {"structure": self.inputs.structure, "charge": self.inputs.charge, "xc": xc}
         inputs = {**self.exposed_inputs(SiestaWorkChain, "siesta"), **shared}
         return ToContext(run=self.submit(SiestaWorkChain, **called_as("siesta", inputs)))
 

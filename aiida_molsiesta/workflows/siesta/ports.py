@@ -9,15 +9,14 @@ from aiida import orm
 from aiida.common.exceptions import NotExistent
 from aiida_pseudo.data.pseudo import PsfData, PsmlData
 
-from aiida_molsiesta.calculations.ground_state import has_dispersion, system_from
+from aiida_molsiesta.calculations.ground_state import system_from
+from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.siesta import PERIODIC_ATTRIBUTE, read_siesta_run
-from aiida_molsiesta.calculations.surroundings import SURROUNDINGS_PORTS
 from aiida_molsiesta.core.atom.basis import BasisSettings
 from aiida_molsiesta.core.basis.hardness import serving_cutoff_ry
-from aiida_molsiesta.core.groundstate.scf import ScfSettings
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_settings
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.settings import settings_from
-from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.formats.molecules.entry import clean_name
 from aiida_molsiesta.formats.siesta.folder import SiestaFolder
@@ -96,7 +95,8 @@ def siesta_makes_species(inputs: Mapping[str, Any]) -> bool:
 def check_engine_inputs(inputs: Mapping[str, Any]) -> None:
     """Refuses inputs of the main job that its engine cannot take."""
     has_siesta = "code" in inputs.get("siesta", {})
-    is_surrounded = any(port in inputs for port in SURROUNDINGS_PORTS)
+    around = method_of(inputs).surroundings
+    is_surrounded = around.solvent is not None or not around.is_isotropic
     if is_surrounded and (has_siesta or "periodic_ground_state" in inputs):
         raise InputError("A solvent, point charges and a field need the built-in engine, not SIESTA.")
     if has_siesta or "periodic_ground_state" in inputs:
@@ -115,7 +115,8 @@ def check_engine_inputs(inputs: Mapping[str, Any]) -> None:
 
 def _check_beyond_siesta(inputs: Mapping[str, Any], has_siesta: bool) -> None:
     """A hybrid and D3 come in with the isolation."""
-    if not (has_dispersion(inputs) or ("xc" in inputs and functional_named(inputs["xc"].value).is_hybrid)):
+    method = method_of(inputs)
+    if not (method.dispersion or method.functional.is_hybrid):
         return
     if "isolate" in inputs and not inputs["isolate"].value:
         raise InputError("A hybrid and --dispersion come in with the isolation, so it cannot be left out.")
@@ -134,7 +135,7 @@ def _check_same_molecule(state: GroundStateData, inputs: Mapping[str, Any]) -> N
         and len(own) == len(positions)
         and np.allclose(own, positions, rtol=0, atol=1e-6)
         and ("charge" not in inputs or inputs["charge"].value == found["charge"])
-        and ("xc" not in inputs or functional_named(inputs["xc"].value).pseudo_xc == found["xc"])
+        and method_of(inputs).functional.pseudo_xc == found["xc"]
     ):
         raise InputError("periodic_ground_state is not SIESTA's for this structure, charge and functional.")
 
@@ -142,11 +143,12 @@ def _check_same_molecule(state: GroundStateData, inputs: Mapping[str, Any]) -> N
 def derived_ports(inputs: Mapping[str, Any], molecule: Mapping[str, Any]) -> dict[str, Any]:
     """The ports of `SiestaWorkChain` that follow from the main job's other inputs."""
     given, optimiser = inputs["siesta"], inputs.get("relax", {}).get("optimiser")
-    meshes = [
-        inputs["ground_state"]["scf"]["parameters"],
-        *([optimiser["scf_parameters"]] if optimiser else []),
-    ]
-    cutoff = max(settings_from(ScfSettings, node.get_dict()).mesh_cutoff_ry for node in meshes)
+    method = method_of(inputs)
+    cutoff = scf_settings(method, {}).mesh_cutoff_ry
+    if optimiser:
+        cutoff = max(
+            cutoff, settings_from(ScfSettings, optimiser["scf_parameters"].get_dict()).mesh_cutoff_ry
+        )
     if "species" in molecule:
         cutoff = serving_cutoff_ry(system_from(molecule), cutoff)
     keywords = normalised(given["parameters"].get_dict()) if "parameters" in given else {}
@@ -157,9 +159,7 @@ def derived_ports(inputs: Mapping[str, Any], molecule: Mapping[str, Any]) -> dic
         "box": orm.Dict({**box, **given["box"].get_dict()}),
     }
     if has_psml(inputs) and "basis" not in given:
-        ports["basis"] = orm.Dict(
-            nearest_basis_keywords(settings_from(BasisSettings, inputs["basis"].get_dict()))
-        )
+        ports["basis"] = orm.Dict(nearest_basis_keywords(settings_from(BasisSettings, method.basis)))
     if optimiser:
         ports["relax"] = optimiser["parameters"]
         ports |= {port: optimiser[port] for port in ["fixed_atoms"] if port in optimiser}
@@ -189,6 +189,6 @@ def import_run(folder: SiestaFolder) -> dict[str, Any]:
         "structure": outputs["structure"],
         "species": outputs["species"],
         "charge": system.charge,
-        "xc": system.xc,
+        "xc": system.method.xc,
         "periodic_ground_state": outputs["ground_state"],
     }

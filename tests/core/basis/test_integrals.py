@@ -50,7 +50,7 @@ def gaussians():
         for l, a in enumerate(EXPONENTS)
     )
     nothing = RadialTable(1.0, np.zeros(5))
-    system = System((Species("He", "lda", 2, shells, (), nothing, nothing, 0),), (0, 0), POSITIONS, 0, "lda")
+    system = System((Species("He", "lda", 2, shells, (), nothing, nothing, 0),), (0, 0), POSITIONS, 0)
     basis = [[l, [a, 1]] for l, a in enumerate(EXPONENTS)]
     molecule = gto.M(atom=[("He", position) for position in POSITIONS], basis=basis, unit="bohr")
     one_atom = [l * l + i for l in range(4) for i in ((1, 2, 0) if l == 1 else range(2 * l + 1))]

@@ -17,7 +17,7 @@ from tests.conftest import ROOT
 def test_the_boundary_values_of_indigos_tight_box_equal_the_direct_sum():
     molecule = read_one(ROOT / "examples" / "indigo.xyz").molecule
     species = tuple(make_species(default_pseudo(symbol, "lda"), BasisSettings()) for symbol in "CONH")
-    system = System(species, tuple(map("CONH".index, molecule.symbols)), molecule.positions, 0, "lda")
+    system = System(species, tuple(map("CONH".index, molecule.symbols)), molecule.positions, 0)
     settings = ScfSettings(box_margin_ang=0.1)
     mesh, state = scf_mesh(system, settings), solve_ground_state(system, settings)
     density = Electrons(Space(Basis(system), mesh), state.density_matrix).deformation.density

@@ -72,7 +72,7 @@ def test_the_spin_kernel_is_the_curvature_of_pyscfs_spin_polarised_energy(xc):
 
 
 def test_a_hybrids_forces_equal_finite_differences_and_are_left_out_unless_asked_for():
-    system = replace(system_of(*BENT_FORMALDEHYDE, 0, "pbe"), xc="wb97x", dispersion=True)
+    system = system_of(*BENT_FORMALDEHYDE, 0, "pbe").with_method(xc="wb97x", dispersion=True)
     tight = ScfSettings(mesh_cutoff_ry=60, tolerance_ev=1e-6, hybrid_forces=True)
     frame, step = scf_mesh(system, tight), 5e-4
     state = solve_ground_state(system, tight, frame=frame)
@@ -91,7 +91,7 @@ def test_a_hybrid_that_will_not_fit_is_refused_at_once(monkeypatch):
     monkeypatch.setenv("MOLSIESTA_MEMORY_GB", "3")
     cluster = system_of(["C"] * 216, 1.8 * np.array(list(np.ndindex(6, 6, 6))), 0, "pbe")
     with pytest.raises(NotEnoughMemoryError, match=r"needs about \d\d+\.\d GB"):
-        solve_ground_state(replace(cluster, xc="pbe0"), ScfSettings(mesh_cutoff_ry=60))
+        solve_ground_state(cluster.with_method(xc="pbe0"), ScfSettings(mesh_cutoff_ry=60))
 
 
 def test_a_job_loads_neither_pyscf_nor_dftd3_and_libxc_only_if_it_needs_it():

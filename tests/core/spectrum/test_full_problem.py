@@ -1,6 +1,5 @@
 """Hybrids, triplets and the Tamm-Dancoff approximation, against the dense solution of the full problem."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -45,7 +44,7 @@ GEOMETRIES = {
 @cache
 def state_of(name, xc):
     system = system_of(*GEOMETRIES[name], 0, "lda" if xc == "lda" else "pbe")
-    return solve_ground_state(replace(system, xc=xc), SCF)
+    return solve_ground_state(system.with_method(xc=xc), SCF)
 
 
 @cache
@@ -143,7 +142,7 @@ def test_a_hybrids_polarisability_is_that_of_finite_fields():
     state = solve_ground_state(system, tight)
     forward, backward = (
         solve_ground_state(
-            replace(system, surroundings=Surroundings(field=sign * field)), tight, state
+            system.with_method(surroundings=Surroundings(field=sign * field)), tight, state
         ).dipole
         for sign in (1, -1)
     )

@@ -30,15 +30,15 @@ def surrounded():
     # Only with equal permittivities does the kernel follow a static field.
     solvent = Solvent("", 5.0, 5.0)
     hydroxide = system_of(BENT_WATER[0][:2], BENT_WATER[1][:2], -1)
-    return replace(hydroxide, surroundings=Surroundings(solvent, charges, np.array([0.004, -0.01, 0.007])))
+    return hydroxide.with_method(surroundings=Surroundings(solvent, charges, np.array([0.004, -0.01, 0.007])))
 
 
 SYSTEMS = {
     "surroundings": surrounded,
     "lda": lambda: system_of(*BENT_WATER),
     "pbe with a core": lambda: system_of(*BENT_WATER, 0, "pbe", core_corrected),
-    "cam-b3lyp with a core and D3": lambda: replace(
-        system_of(*BENT_WATER, 0, "pbe", core_corrected), xc="cam-b3lyp", dispersion=True
+    "cam-b3lyp with a core and D3": lambda: system_of(*BENT_WATER, 0, "pbe", core_corrected).with_method(
+        xc="cam-b3lyp", dispersion=True
     ),
 }
 CASES = [(name, kind) for name, make in SYSTEMS.items() for kind in TERMS if kind.applies_to(make())]

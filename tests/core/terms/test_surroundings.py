@@ -31,7 +31,7 @@ HYDROXIDE = (("O", "H"), ((0.3, 0.2, 0.1), (1.1, 0.7, 0.3)), -1)
 def solved(molecule, solvent=None, charges=None, field=None):
     charges = charges and PointCharges(np.array(charges)[:, :3] / BOHR_IN_ANG, np.array(charges)[:, 3])
     surroundings = Surroundings(solvent, charges, None if field is None else np.array(field))
-    return solve_ground_state(replace(system_of(*molecule), surroundings=surroundings), SETTINGS)
+    return solve_ground_state(system_of(*molecule).with_method(surroundings=surroundings), SETTINGS)
 
 
 def spectrum(state, top_ry):
@@ -94,10 +94,10 @@ def test_the_polarisability_from_a_field_equals_the_responses(solvent):
 
 def test_the_response_feels_only_the_optical_permittivity():
     state = solved(WATER, IN_WATER)
-    frozen = replace(state.system, surroundings=Surroundings(replace(IN_WATER, optical_permittivity=1.0)))
+    frozen = state.system.with_method(surroundings=Surroundings(replace(IN_WATER, optical_permittivity=1.0)))
     first, same = (
         spectrum(replace(state, system=system), 0.8).transitions[0].energy
-        for system in (frozen, replace(frozen, surroundings=Surroundings()))
+        for system in (frozen, frozen.with_method(surroundings=Surroundings()))
     )
     assert first == pytest.approx(same, abs=2e-5)
     assert spectrum(state, 0.8).transitions[0].energy < first - 2e-4
@@ -143,7 +143,7 @@ def test_the_multilevel_sum_equals_the_direct_one(shape, seed):
 def test_a_charge_on_an_atom_is_refused():
     charges = PointCharges(np.array([[9, 9, 9], [0.7749, 0.585, 0.3]]) / BOHR_IN_ANG, np.ones(2))
     with pytest.raises(InputError, match=r"Point charge 2 lies on top of atom 2 \(H\): they are 0.30 Å"):
-        check_system(replace(system_of(*WATER), surroundings=Surroundings(point_charges=charges)))
+        check_system(system_of(*WATER).with_method(surroundings=Surroundings(point_charges=charges)))
 
 
 @pytest.mark.parametrize("strength_v_ang", [3, 50, 1e30])
@@ -171,5 +171,5 @@ def test_a_cation_binds_no_level_of_its_own_below_the_molecules(monkeypatch):
 
     bare = system(WATER[0], np.array(WATER[1]) / BOHR_IN_ANG, "precise")
     cation = PointCharges(np.array([[0, -2.3, 0]]) / BOHR_IN_ANG, np.ones(1))
-    state = solve_ground_state(replace(bare, surroundings=Surroundings(point_charges=cation)), SETTINGS)
+    state = solve_ground_state(bare.with_method(surroundings=Surroundings(point_charges=cation)), SETTINGS)
     assert state.gap * HARTREE_IN_EV > 4.5

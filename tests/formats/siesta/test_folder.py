@@ -55,7 +55,7 @@ def test_labels_includes_ghosts_and_several_projectors(tmp_path):
     system = folder.run.system
     assert (folder.label, folder.species_labels) == ("my.run-1", ("O.w", "bond", "1H-a"))
     assert [path.name for path in folder.input.paths] == ["job.fdf", "atoms.txt", "settings.fdf"]
-    assert (system.xc, system.valence_charges.tolist()) == ("pbe", [6, 0, 1, 1])
+    assert (system.method.xc, system.valence_charges.tolist()) == ("pbe", [6, 0, 1, 1])
     assert [projector.l for projector in system.species[0].projectors].count(0) == 2
 
 
@@ -143,7 +143,7 @@ def test_species_of_another_functional_are_a_warning(water):
     oxygen.write_text(oxygen.read_text().replace(" ca nrl", " rv nrl"))
     prepend(water, "XC.functional GGA\nXC.authors PBE")
     folder = read_folder(water)
-    assert folder.run.system.xc == "pbe"
+    assert folder.run.system.method.xc == "pbe"
     assert "used PBE, but the species O was made for revPBE, H was made for LDA" in folder.warnings[0]
 
 
@@ -153,7 +153,7 @@ def test_perdew_and_wangs_lda_is_an_lda(water):
     assert read_ion_xml(oxygen).xc == "lda" and read_folder(water).warnings == ()
     prepend(water, "XC.authors PW92")
     folder = read_folder(water)
-    assert folder.run.system.xc == "lda" and "Perdew and Wang's" in folder.warnings[0]
+    assert folder.run.system.method.xc == "lda" and "Perdew and Wang's" in folder.warnings[0]
     assert psml_functional('<functional type="exchange" id="1"/><functional id="12"/>', "O.psml") == "lda"
 
 
