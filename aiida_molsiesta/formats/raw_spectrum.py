@@ -1,6 +1,7 @@
 """Another program's raw spectrum: a table of ω and Im α(ω + iε), with Re α between them or not.
 
 What the numbers mean is never guessed. It comes from the caller, or else from the lines above the table.
+turboTDDFT's `plot_chi.dat` labels each row with its element of the tensor, as `turbo_spectrum.f90` writes it.
 """
 
 import re
@@ -12,7 +13,7 @@ import numpy as np
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.settings import require_between
-from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
 from aiida_molsiesta.core.spectrum.raw import FEWEST_FREQUENCIES, RawSpectrum
 from aiida_molsiesta.core.spectrum.settings import LineFitSettings
 from aiida_molsiesta.formats.text import parse_number
@@ -32,8 +33,11 @@ _EPSILON = re.compile(
 )
 _AXES = {"mean": r"\b(mean|averaged?|isotropic)\b", "sum": r"\b(sum|summed|trace)\b"}
 _CUBIC_ANGSTROM = re.compile(r"\b(?:å|a|ang|angstroms?) ?(?:\^3|\*\*3|³)")
+_PER_ENERGY = re.compile(rf"e\^2 ?\*? ?a_?0\^2 ?/ ?{_UNIT}")
+_WAVELENGTH = re.compile(r"wavelength ?[\[(]nm")
+_ROW_LABEL = re.compile(r"^[ \t\"]*(?:chi_([1-3])_([1-3])|S\(E\)|Trchi\(w\)|alpha)=[\",;]*", re.IGNORECASE)
 _COLUMN_NAMES = (
-    r"(omega|ω|w|e|freq[a-z]*|energy)(?![a-z])",
+    r"(omega|ω|w|e|freq[a-z]*|energy|wavelength)(?![a-z])",
     r"re(al)?(?![a-z])",
     r"-?im(ag|aginary)?(?![a-z])",
 )
@@ -59,7 +63,10 @@ class RawSpectrumSettings(LineFitSettings):
 
 def parse_raw_spectrum(text: str, name: str, settings: RawSpectrumSettings) -> RawSpectrum:
     """`name` is the file's, for messages."""
-    lines, numbers, rows = _table(text, name)
+    if text.count("\n") > 3 * MAX_FREQUENCIES:
+        raise InputError(f"{name} has more lines than the limit of {MAX_FREQUENCIES} frequencies allows.")
+    parts = [_table(part, name) for part in _diagonal_elements(text) or [text]]
+    lines, numbers, rows = parts[0] if len(parts) == 1 else _trace(parts, name)
     header = " ".join(" ".join(lines).split())[:_LONGEST_HEADER]
     first, second = _columns(lines[-1] if lines else "", rows, settings.column, name)
     warnings = []
@@ -75,19 +82,36 @@ def parse_raw_spectrum(text: str, name: str, settings: RawSpectrumSettings) -> R
             )
         return given
 
-    unit = stated("the unit of ω", "--unit ry, ev or ha", settings.unit, set(_FREQUENCY_UNIT.findall(header)))
+    if _WAVELENGTH.search(header):
+        if settings.unit is not None or not (rows[:, first] > 0).all():
+            raise InputError(f"{name} is against the wavelength, which must be positive and takes no --unit.")
+        frequencies = PHOTON_NM_HARTREE / rows[:, first]
+    else:
+        units = set(_FREQUENCY_UNIT.findall(header))
+        unit = stated("the unit of ω", "--unit ry, ev or ha", settings.unit, units)
+        frequencies = rows[:, first] / PER_HARTREE[unit]
     epsilons = {
         _rounded_ry(parse_number(value, name) / PER_HARTREE[u]) for value, u in _EPSILON.findall(header)
     }
     given = None if settings.epsilon_ry is None else _rounded_ry(settings.epsilon_ry / HARTREE_IN_RY)
     epsilon_ry = stated("ε", "--epsilon with its unit, as in 0.005Ry", given, {e for e in epsilons if e > 0})
     named = {axes for axes, pattern in _AXES.items() if re.search(pattern, header)}
-    axes = stated("how the three axes are combined", "--axes mean or sum", settings.axes, named)
+    if len(parts) == 3:
+        axes = "sum"
+    else:
+        # What turboTDDFT says of a sum rule is not about these rows.
+        named = set() if "re(chi)" in header else named
+        axes = stated("how the three axes are combined", "--axes mean or sum", settings.axes, named)
+        if _ROW_LABEL.match(text.split("\n")[numbers[0] - 1]):
+            others = "do not absorb" if axes == "sum" else "absorb as it does"
+            warnings.append(f"The file holds one axis alone. With --axes {axes}, the other two {others}.")
 
-    frequencies = rows[:, first] / PER_HARTREE[unit]
     absorption = rows[:, second] / (3 if axes == "sum" else 1)
     if _CUBIC_ANGSTROM.search(header):
         absorption = absorption / BOHR_IN_ANG**3
+    elif per_energy := _PER_ENERGY.search(header):
+        # The atomic unit, the bohr³, is e² a0² per hartree.
+        absorption = absorption * PER_HARTREE[per_energy[1]]
     for is_bad, fault in (
         (frequencies < 0, "the frequency is negative"),
         (
@@ -108,6 +132,28 @@ def parse_raw_spectrum(text: str, name: str, settings: RawSpectrumSettings) -> R
     return RawSpectrum(unique, absorption[firsts], epsilon_ry / HARTREE_IN_RY, tuple(warnings))
 
 
+def _diagonal_elements(text: str) -> list[str]:
+    """Of a table with labelled rows, a copy for each axis in which the other rows are blank."""
+    lines = [(_ROW_LABEL.match(line), line) for line in text.split("\n")]
+    axes = sorted({label[1] for label, _ in lines if label and label[1] and label[1] == label[2]})
+    return [
+        "\n".join(
+            line if label is None else line[label.end() :] * (label.groups() == (axis, axis))
+            for label, line in lines
+        )
+        for axis in axes
+    ]
+
+
+def _trace(parts: list[tuple[list[str], list[int], Array]], name: str) -> tuple[list[str], list[int], Array]:
+    """The sum of the three axes' tables."""
+    lines, numbers, rows = parts[0]
+    tables = [table for _, _, table in parts]
+    if len(tables) != 3 or any(t.shape != rows.shape or (t[:, 0] != rows[:, 0]).any() for t in tables):
+        raise InputError(f"{name} does not have chi_1_1, chi_2_2 and chi_3_3 at each frequency.")
+    return lines, numbers, np.column_stack([rows[:, 0], np.sum(tables, axis=0)[:, 1:]])
+
+
 def _rounded_ry(energy: float) -> float:
     """So that one value in two units compares equal."""
     return float(f"{energy * HARTREE_IN_RY:.6g}")
@@ -115,8 +161,6 @@ def _rounded_ry(energy: float) -> float:
 
 def _table(text: str, name: str) -> tuple[list[str], list[int], Array]:
     """The header's lines in lower case, and the rows with their line numbers."""
-    if text.count("\n") > 3 * MAX_FREQUENCIES:
-        raise InputError(f"{name} has more lines than the limit of {MAX_FREQUENCIES} frequencies allows.")
     header: list[str] = []
     numbers: list[int] = []
     rows: list[list[float]] = []
@@ -167,7 +211,10 @@ def _is_row(words: list[str]) -> bool:
 def _columns(last_header_line: str, rows: Array, given: int | None, name: str) -> tuple[int, int]:
     """Those of ω and Im α: as the line above the table names them, or else the first and the last."""
     count = rows.shape[1]
-    cells = re.split(r"[,;\t]|  +| (?=re\b|im\b)", last_header_line.strip("#!%,; \t"))
+    if "oscillator strength" in last_header_line and count == 2:
+        raise InputError(f"{name} holds oscillator strengths, not Im α. Of turboTDDFT, give plot_chi.dat.")
+    titles = last_header_line.replace("\\hbar \\", "").strip("#!%,; \t")
+    cells = re.split(r"[,;\t]|  +| (?=re\b|im\b)", titles)
     names = [cell.strip() for cell in cells if cell.strip()]
     frequency, real, imaginary = (
         [index for index, cell in enumerate(names) if re.match(pattern, cell)] for pattern in _COLUMN_NAMES

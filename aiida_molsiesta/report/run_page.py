@@ -110,6 +110,7 @@ def _measured_curve(curve: Overlay) -> dict[str, Any]:
     points = np.column_stack([curve.energies_ev, curve.values])
     return {
         "label": curve.label,
+        "reading": curve.reading,
         "points": points[:: -(-len(points) // _MOST_MEASURED_POINTS)].round(5).tolist(),
         "isMolar": curve.is_molar,
         "range": curve.range_ev,

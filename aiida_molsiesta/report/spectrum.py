@@ -45,6 +45,8 @@ class Overlay:
     #: Where it absorbs, and how much at most inside the window.
     range_ev: tuple[float, float]
     peak: float
+    #: What was taken from the file, and what was converted.
+    reading: str
 
 
 def overlay(measured: MeasuredSpectrum, result: Mapping[str, Any]) -> Overlay:
@@ -54,9 +56,8 @@ def overlay(measured: MeasuredSpectrum, result: Mapping[str, Any]) -> Overlay:
     absorbing = energies[values > _BASELINE * peak]
     scale, label = (1, "") if measured.is_molar else (peak, ", scaled to the same height")
     span = float(absorbing[0]), float(absorbing[-1])
-    return Overlay(
-        f"Measured ({measured.name}){label}", energies, values / scale, measured.is_molar, span, peak / scale
-    )
+    label = f"Measured ({measured.name}){label}"
+    return Overlay(label, energies, values / scale, measured.is_molar, span, peak / scale, measured.reading)
 
 
 def molar_absorptivity(lines: Sequence[Line], energies_ev: Array, fwhm_ev: float) -> Array:

@@ -119,3 +119,42 @@ def test_a_damaged_file_gives_lines_or_a_message(edits):
     with contextlib.suppress(InputError):
         fit = fit_raw(parse(text), RawSpectrumSettings())
         assert all(0 < line.strength < np.inf and np.isfinite(line.energy_error) for line in fit.lines)
+
+
+def turbo_file(unit, axes):
+    """Lines at 0.3 and 0.5 Ry with f = 0.2 and 0.4, along x and y, in turboTDDFT's layout and units."""
+    per_ry, title = {"Ry": 1, "eV": 13.605693, "nm": 13.605693}[unit], rf"\hbar \omega({unit})"
+    chi = f"(e^2*a_0^2/{unit.replace('nm', 'eV')})"
+    text = f"#   {'wavelength(nm)' if unit == 'nm' else title}     Re(chi) {chi} Im(chi) {chi}\n"
+    for omega in np.arange(0.2, 0.6, 0.004):
+        # In Rydberg units, e² = 2 and m = 1/2, so that chi / e² = 2 f / (E² - ω²) along a line's axis.
+        along = [2 * 3 * f / (energy**2 - (omega + 0.01j) ** 2) for energy, f in ((0.3, 0.2), (0.5, 0.4))]
+        tensor = np.array([[along[0], 5j, 0], [5j, along[1], 0], [0, 0, 0]]) / per_ry
+        place = 91.126705 / omega if unit == "nm" else omega * per_ry
+        for i, j in np.ndindex(axes, axes):
+            text += (
+                f"     chi_{j + 1}_{i + 1}=  {place:.15E} {tensor[i, j].real:.15E} {tensor[i, j].imag:.15E}\n"
+            )
+    return text
+
+
+@pytest.mark.parametrize("unit", ["Ry", "eV", "nm"])
+def test_turbotddft_gives_the_strengths_that_went_in(unit):
+    spectrum = parse(turbo_file(unit, 3), epsilon_ry=0.01)
+    lines = fit_raw(spectrum, RawSpectrumSettings()).lines
+    assert [(2 * line.energy, line.strength) for line in lines] == [
+        pytest.approx(line, abs=1e-4) for line in ((0.3, 0.2), (0.5, 0.4))
+    ]
+    assert not spectrum.warnings
+
+
+def test_one_axis_of_turbotddft_needs_axes_and_gets_a_warning():
+    text = turbo_file("Ry", 1)
+    with pytest.raises(InputError, match="--axes"):
+        parse(text, epsilon_ry=0.01)
+    for content in (text.replace("chi_1_1=", ""), text):
+        spectrum = parse(content, epsilon_ry=0.01, axes="sum")
+        assert fit_raw(spectrum, RawSpectrumSettings()).lines[0].strength == pytest.approx(0.2, abs=1e-4)
+    assert "one axis alone" in spectrum.warnings[0]
+    with pytest.raises(InputError, match="chi_3_3 at each frequency"):
+        parse(turbo_file("Ry", 2), epsilon_ry=0.01)

@@ -38,7 +38,7 @@ from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 def command(file: Path, epsilon: str | None, as_json: bool, **options: Any) -> None:
     """Fit lines to another program's raw spectrum.
 
-    FILE is a table of ω and Im α(ω + iε) in bohr³, as PyNAO writes it.
+    FILE is a table of ω and Im α(ω + iε) in bohr³, as PyNAO writes it, or turboTDDFT's plot_chi.dat.
     """
     from aiida_molsiesta.core.machinery.settings import settings_from
     from aiida_molsiesta.formats.raw_spectrum import MAX_MEGABYTES, RawSpectrumSettings, parse_raw_spectrum
