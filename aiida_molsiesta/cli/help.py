@@ -15,7 +15,7 @@ _SUBJECTS = {
     "Charges": "resp points r-min skin radius equivalent equal sum",
     "Spectrum": "window no-spectrum triplets tda strategy",
     "Sorting and comparing": "sort descending limit band against within",
-    "Output": "out output json csv sdf dark nm fwhm measured cubes",
+    "Output": "out output json columns csv sdf mol2 dark nm fwhm measured sample cubes",
     "Poisson solver": "boundary multipole-order density-threshold stencil-order solver",
     "Pseudopotentials": "pseudo-dir species-dir pseudo-family",
     "SIESTA": "siesta-fdf vacuum isolate",

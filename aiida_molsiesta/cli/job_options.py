@@ -68,12 +68,37 @@ def parse_field(text: str) -> list[float]:
     return [parse_number(word, "--field") for word in words]
 
 
-def _measured(_context: click.Context, _option: click.Parameter, path: Path | None) -> Any:
+def _measured(context: click.Context, _option: click.Parameter, path: Path | None) -> Any:
+    sample = context.meta.get("sample")
     if path is None:
+        if sample is not None:
+            raise InputError("--sample chooses a curve in the file of --measured, which is not given.")
         return None
     from aiida_molsiesta.formats.measured_spectrum import read_measured_spectrum
 
-    return read_measured_spectrum(path)
+    spectrum = read_measured_spectrum(path, sample)
+    click.echo(spectrum.reading, err=True)
+    return spectrum
+
+
+def measured_option(command: Any) -> Any:
+    """With `--sample`, which is taken first, so that the command gets the one curve."""
+    sample = click.option(
+        "--sample",
+        metavar="NAME",
+        is_eager=True,
+        expose_value=False,
+        callback=lambda context, _option, name: context.meta.update(sample=name),
+        help="Which of the measured file's curves, by name or number.",
+    )
+    measured = click.option(
+        "--measured",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        callback=_measured,
+        help="Overlay a measured spectrum: a table, a spectrometer's export or JCAMP-DX.",
+    )
+    return measured(sample(command))
 
 
 def parse_band_nm(
@@ -90,16 +115,9 @@ within_option = click.option(
     "within_nm",
     metavar="LOW:HIGH{nm|eV|Ry}",
     callback=parse_band_nm,
-    help="Seek each row's strongest line only here, as in the range that was measured.",
+    help="Seek each row's λmax and strongest line only here, as in the measured range.",
 )
 nm_option = click.option("--nm", "in_nm", is_flag=True, help="Plot against the wavelength, not the energy.")
-measured_option = click.option(
-    "--measured",
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    callback=_measured,
-    help="Overlay a measured spectrum: two columns, the first in nm, eV or cm⁻¹.",
-)
 _method_option = partial(click.option, cls=MethodOption)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 _ISOLATE_HELP = "Converge the periodic result again with open boundaries."
