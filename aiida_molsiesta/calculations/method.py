@@ -34,7 +34,6 @@ def add_method_ports(spec: Any) -> None:
         "method",
         valid_type=orm.Dict,
         required=False,
-        validator=validator(lambda node: settings_from(BasisSettings, method_from(node.get_dict()).basis)),
         help=f"Any of {', '.join(METHOD_OPTIONS)}. One that is on its own port too must be the same there.",
     )
     spec.input(
@@ -52,7 +51,9 @@ def add_method_ports(spec: Any) -> None:
 def method_of(inputs: Any) -> Method:
     """From the inputs of the main job or of a CalcJob, stored or not."""
     charges = point_charges_of(inputs["point_charges"]) if "point_charges" in inputs else None
-    return method_from(_options(inputs), charges)
+    method = method_from(_options(inputs), charges)
+    settings_from(BasisSettings, method.basis)
+    return method
 
 
 def whole_method(inputs: Any) -> dict[str, orm.Data]:
