@@ -237,6 +237,12 @@ _COMMON_OPTIONS = (
         help="Where to look for lines.  [default: up to the first few bright ones]",
     ),
     click.option("--no-spectrum", is_flag=True, help="Stop after the charges."),
+    _method_option(
+        "--omega",
+        type=float,
+        metavar="W",
+        help="The range parameter of lrc-wpbe, per bohr.  [default: the protocol's, or 0.3]",
+    ),
     _method_option("--dispersion", is_flag=True, help="Add D3(BJ) dispersion to the energy and the forces."),
     click.option("--triplets", is_flag=True, help="Add the triplet states, and the singlet-triplet gap."),
     click.option("--tda", is_flag=True, help="The Tamm-Dancoff approximation, in place of full TDDFT."),

@@ -60,6 +60,7 @@ def listed_lines(lines: list[dict[str, Any]], dark: bool) -> list[dict[str, Any]
 def method_name(result: Mapping[str, Any]) -> str:
     """As in `CAM-B3LYP-D3(BJ), TDA, with PBE's pseudopotentials`."""
     parts = [result["xc"].upper() + (f"-{result['dispersion']}" if "dispersion" in result else "")]
+    parts += [f"ω = {result['omega']:g}/bohr"] if "omega" in result else []
     parts += ["TDA"] * ("tda" in result)
     if "pseudo_xc" in result:
         parts.append(f"with {result['pseudo_xc'].upper()}'s pseudopotentials")

@@ -9,6 +9,7 @@ from aiida.plugins import WorkflowFactory
 from aiida_molsiesta import InputError, get_result
 from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.structure import new_structure
+from aiida_molsiesta.workflows import protocols
 
 pytestmark = pytest.mark.usefixtures("aiida_profile")
 OPTIONS = {"xc": "pbe", "dispersion": True, "solvent": "water", "field": [0, 0, 0.1], "basis": {"zetas": 1}}
@@ -43,6 +44,15 @@ def test_a_protocol_may_name_the_functional_and_an_option_wins():
         "xc": "pbe0",
         "pseudo_xc": "pbe",
     }
+
+
+def test_a_protocols_range_parameter_goes_with_its_functional(monkeypatch):
+    monkeypatch.setitem(protocols._protocols()["dye"], "method", {"xc": "lrc-wpbe", "omega": 0.21})
+    given = ({}, {"xc": "lrc-wpbe"}, {"omega": 0.4}, {"xc": "cam-b3lyp"})
+    assert [method_of(builder("dye", **each)).omega for each in given] == [0.21, 0.21, 0.4, None]
+    assert method_of(builder("fast", xc="lrc-wpbe")).summary()["omega"] == 0.3
+    with pytest.raises(InputError, match="LDA has no range parameter"):
+        builder(omega=0.2)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,8 @@ class Method:
     """Each field with a plain value is an option of the same name. A new one needs a default."""
 
     xc: str = "lda"
+    #: The range parameter per bohr, for a functional that takes one.
+    omega: float | None = None
     dispersion: bool = False
     surroundings: Surroundings = field(default_factory=Surroundings)
     #: The basis settings that differ from the paper's, for the species that are yet to be made.
@@ -34,11 +36,11 @@ class Method:
     @classmethod
     def of(cls, functional: Functional) -> "Method":
         """That functional alone, in vacuum."""
-        return cls(functional.name)
+        return cls(functional.name, functional.omega)
 
     @cached_property
     def functional(self) -> Functional:
-        return functional_named(self.xc)
+        return functional_named(self.xc, self.omega)
 
     def summary(self) -> dict[str, Any]:
         """Its keys in a result. Each but `xc` is absent where it does not apply."""
@@ -46,6 +48,7 @@ class Method:
         summary: dict[str, Any] = {
             "protocol": self.protocol,
             "xc": self.xc,
+            "omega": functional.omega,
             "pseudo_xc": functional.pseudo_xc if functional.is_hybrid else None,
             "dispersion": "D3(BJ)" if self.dispersion else None,
         }
@@ -71,8 +74,8 @@ def method_from(options: Mapping[str, Any], point_charges: PointCharges | None =
     solvent = solvent_from(str(given.pop("solvent"))) if "solvent" in given else None
     uniform = _field_from(given.pop("field")) if "field" in given else None
     method = settings_from(Method, {**given, "surroundings": Surroundings(solvent, point_charges, uniform)})
-    _ = method.functional
-    return method
+    # Written out, so that a stored state does not depend on a later release's default.
+    return replace(method, omega=method.functional.omega)
 
 
 def _field_from(values: Any) -> Array:
