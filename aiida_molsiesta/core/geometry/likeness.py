@@ -4,7 +4,7 @@ import numpy as np
 from rdkit import Chem
 
 from aiida_molsiesta.core.geometry.embedding import Mol
-from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
 _SAME_DISTANCE = 0.15 / BOHR_IN_ANG
@@ -21,14 +21,7 @@ class Likeness:
         on_carbon = {hydrogen for hydrogen, _ in mol.GetSubstructMatches(_C_H, maxMatches=mol.GetNumAtoms())}
         atoms = np.array([atom for atom in range(mol.GetNumAtoms()) if atom not in on_carbon])
         self._pairs = atoms[np.array(np.triu_indices(len(atoms), 1))]
-        # The two oxygens of a nitro group differ only in how they are drawn.
-        skeleton = Chem.Mol(mol)
-        for atom in skeleton.GetAtoms():
-            atom.SetFormalCharge(0)
-        for bond in skeleton.GetBonds():
-            bond.SetBondType(Chem.BondType.SINGLE)
-        classes = np.array(Chem.CanonicalRankAtoms(skeleton, breakTies=False, includeChirality=False))
-        self._kinds = np.sort(classes[self._pairs], axis=0)
+        self._kinds = np.sort(atom_classes(mol)[self._pairs], axis=0)
 
     def key(self, positions: Array) -> Array:
         distances = np.linalg.norm(positions[self._pairs[0]] - positions[self._pairs[1]], axis=1)
@@ -37,3 +30,13 @@ class Likeness:
     @staticmethod
     def match(first: Array, second: Array) -> bool:
         return bool(np.abs(first - second).max(initial=0) < _SAME_DISTANCE)
+
+
+def atom_classes(mol: Mol) -> IntArray:
+    """Equal for equivalent atoms. The two oxygens of a nitro group differ only in how they are drawn."""
+    skeleton = Chem.Mol(mol)
+    for atom in skeleton.GetAtoms():
+        atom.SetFormalCharge(0)
+    for bond in skeleton.GetBonds():
+        bond.SetBondType(Chem.BondType.SINGLE)
+    return np.array(Chem.CanonicalRankAtoms(skeleton, breakTies=False, includeChirality=False))

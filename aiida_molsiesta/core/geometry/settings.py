@@ -9,7 +9,7 @@ from aiida_molsiesta.core.machinery.settings import require_between
 @dataclass(frozen=True)
 class SearchSettings:
     seed: int = 1
-    #: The most embeddings to try. By default 50, and fewer from 45 atoms on.
+    #: The most embeddings to try. By default 50, and fewer from 27 atoms on.
     conformers: int | None = None
     #: How many different conformers to refine to the end, and return.
     keep: int = 1

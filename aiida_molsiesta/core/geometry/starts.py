@@ -10,6 +10,7 @@ from rdkit.Chem.rdMolTransforms import GetDihedralDeg, SetDihedralDeg
 
 from aiida_molsiesta.core.geometry.embedding import Mol, embed, flexibility, force_field
 from aiida_molsiesta.core.geometry.likeness import Likeness
+from aiida_molsiesta.core.geometry.torsions import CONJUGATED, DOUBLE
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.molecule.elements import METALS
@@ -20,9 +21,7 @@ _TRIES_PER_FIND = 4
 _MOST_POLYHEDRA = 15
 # In kcal/mol above the lowest. A force field errs by less in the order of conformers.
 _WINDOW, _SAME_ENERGY = 8.0, 0.5
-_CONJUGATED = Chem.MolFromSmarts("[X2,X3;$(*=*),a]-&!@[X2,X3;$(*=*),a]")
 _ACID = Chem.MolFromSmarts("[OX2H]-&!@[CX3;$(*=*)]")
-_DOUBLE = Chem.MolFromSmarts("[X2,X3]=&!@[X2,X3]")
 # A bond outside rings with more than a methyl group or one atom at each end, or a ring that is not aromatic.
 _FLEXIBLE = Chem.MolFromSmarts("[$([!D1;!H3]!@[!D1;!H3]),$([R;!a])]")
 # Restraints towards a flat torsion: the degrees that are free, and kcal/mol for a degree squared beyond.
@@ -64,7 +63,7 @@ def starting_positions(
 def _minimised(mol: Mol, random: np.random.Generator, solvated: bool) -> Iterator[tuple[float, Array]]:
     """Force-field minima in Å, with their energies."""
     mol = Chem.Mol(mol)
-    conjugated, acids, doubles = (_torsions(mol, bond) for bond in (_CONJUGATED, _ACID, _DOUBLE))
+    conjugated, acids, doubles = (_torsions(mol, bond) for bond in (CONJUGATED, _ACID, DOUBLE))
     batch = _BATCH if _is_flexible(mol) and mol.GetNumAtoms() < 100 else 1
     ring_rules = cycle([True, False, True])
     while embed(mol, _seed(random), batch, ring_rules=next(ring_rules)):

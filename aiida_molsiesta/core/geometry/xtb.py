@@ -7,14 +7,18 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
-from tblite.exceptions import TBLiteRuntimeError
-from tblite.interface import Calculator
 from threadpoolctl import threadpool_limits
 
+from aiida_molsiesta.core.geometry.band import Orbitals
+from aiida_molsiesta.core.geometry.lapack import offer_openblas
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.molecule.elements import atomic_number
+
+offer_openblas()
+from tblite.exceptions import TBLiteRuntimeError  # noqa: E402
+from tblite.interface import Calculator, Result  # noqa: E402
 
 _LAST_ELEMENT = "Rn"
 # tblite's own, and a gentler one for a second try from neutral atoms.
@@ -53,6 +57,17 @@ class TightBinding:
             except TBLiteRuntimeError as error:
                 self._last, reason = None, str(error)
         raise MolsiestaError(f"GFN1-xTB failed: {reason}.")
+
+    def start_from(self, other: "TightBinding") -> None:
+        """The next call starts from the charges of another conformer."""
+        self._last = None if other._last is None else Result(other._last)
+
+    def orbitals(self) -> Orbitals:
+        """Of the last call."""
+        atoms = self._calculator.get("shell-map")[self._calculator.get("orbital-map")]
+        kinds = ("energies", "occupations", "coefficients")
+        energies, occupations, coefficients = (self._last.get(f"orbital-{kind}") for kind in kinds)
+        return Orbitals(energies, occupations, coefficients, atoms)
 
 
 def one_thread() -> AbstractContextManager[Any]:
