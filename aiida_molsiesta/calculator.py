@@ -1,28 +1,21 @@
 """The built-in engine as an ASE calculator. It needs no AiiDA profile, and keeps no provenance."""
 
-import json
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, all_changes
 
-from aiida_molsiesta.core.atom.basis import BasisSettings
-from aiida_molsiesta.core.atom.defaults import default_pseudo
-from aiida_molsiesta.core.atom.species import make_species
-from aiida_molsiesta.core.basis.species import Species
-from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.ensemble.dynamics import MovingMolecule
 from aiida_molsiesta.core.groundstate.scf import scf_settings
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.core.method.method import METHOD_OPTIONS, method_from
-from aiida_molsiesta.core.method.surroundings import point_charges_from
+from aiida_molsiesta.core.method.surroundings import PointCharges, point_charges_from
 from aiida_molsiesta.core.molecule import checks
 from aiida_molsiesta.core.molecule.atoms import Molecule
+from aiida_molsiesta.core.pipeline import system_of
 from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, protocol_inputs, protocol_method
 
 
@@ -31,7 +24,7 @@ class Molsiesta(Calculator):
 
     :param protocol: Gives the basis, and the mesh that `--relax` has, which is fine enough for forces.
     :param charge: By default the sum of the atoms' initial charges.
-    :param point_charges: Their positions in Å, (n, 3), and their values, as a pair.
+    :param point_charges: Rows of x, y, z in Å and a charge.
     :param scf: Settings that differ from the protocol's, such as `mesh_cutoff_ry` and `tolerance_ev`.
 
     Any option of the method may be given too, such as `xc`, `dispersion`, `solvent` and `field`.
@@ -100,28 +93,21 @@ class Molsiesta(Calculator):
         return molecule
 
     def _start(self, molecule: Molecule) -> MovingMolecule:
-        given, elements = self.parameters, list(dict.fromkeys(molecule.symbols))
+        given = self.parameters
         chosen = {name: _plain(given[name]) for name in METHOD_OPTIONS if given[name] is not None}
         mesh = protocol_inputs(given.protocol)["relax"]["optimiser"]["scf_parameters"]
-        charges = None if given.point_charges is None else point_charges_from(*given.point_charges)
+        charges = None if given.point_charges is None else _point_charges(given.point_charges)
         method = method_from(protocol_method(given.protocol, mesh | chosen), charges)
-        system = System(
-            species=tuple(
-                _species(element, method.functional.pseudo_xc, json.dumps(method.basis))
-                for element in elements
-            ),
-            kinds=tuple(map(elements.index, molecule.symbols)),
-            positions=np.array(molecule.positions),
-            charge=molecule.charge,
-            method=method,
-        )
-        return MovingMolecule(system, scf_settings(method, given.scf or {}))
+        return MovingMolecule(system_of(molecule, method), scf_settings(method, given.scf or {}))
+
+
+def _point_charges(rows: Any) -> PointCharges:
+    try:
+        x, y, z, values = np.array(rows, float, ndmin=2).T
+    except (TypeError, ValueError):
+        raise InputError("point_charges must be rows of four numbers: x, y, z in Å and a charge.") from None
+    return point_charges_from(np.column_stack([x, y, z]), values)
 
 
 def _plain(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else np.asarray(value).tolist()
-
-
-@cache
-def _species(symbol: str, xc: str, basis: str) -> Species:
-    return make_species(default_pseudo(symbol, xc), settings_from(BasisSettings, json.loads(basis)))

@@ -47,6 +47,29 @@ def test_the_forces_are_the_gradient_after_the_molecule_has_turned_and_bent():
     assert (energies[0] - energies[1]) / 2 == pytest.approx(work, rel=1e-3)
 
 
+def test_an_ions_dipole_follows_its_charge():
+    atoms = Atoms("OH", [(0, 0, 0), (0, 0, 0.97)])
+    atoms.calc = Molsiesta(protocol="fast", charge=-1, mesh_cutoff_ry=60)
+    before, shift = atoms.get_dipole_moment(), np.array([0.3, -0.2, 0.1])
+    atoms.translate(shift)
+    assert atoms.get_dipole_moment() - before == pytest.approx(-shift, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "around",
+    [{"field": np.array([0, 0, 0.1])}, {"point_charges": [(0, 0, -12, 0.5), (0, 0, 12, -0.5)]}],
+)
+def test_an_ion_feels_a_field_and_point_charges(around):
+    """At the origin the two charges make the same field: 14.4 V Å / (12 Å)²."""
+    atoms = Atoms("OH", [(0, 0, -0.1), (0, 0, 0.87)])
+    atoms.calc = Molsiesta(protocol="fast", charge=-1, mesh_cutoff_ry=60, **around)
+    before = atoms.get_potential_energy()
+    bare = Atoms(atoms, calculator=Molsiesta(protocol="fast", charge=-1, mesh_cutoff_ry=60))
+    # What is left is the polarisation's energy, of 1 meV or so.
+    shift = before - bare.get_potential_energy()
+    assert shift == pytest.approx(-0.1 * bare.get_dipole_moment()[2], abs=3e-3) and abs(shift) > 0.02
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -54,6 +77,8 @@ def test_the_forces_are_the_gradient_after_the_molecule_has_turned_and_bent():
         (lambda atoms: atoms.set_initial_charges([1, 0, 0]), "radical"),
         (lambda atoms: atoms.set_initial_magnetic_moments([2, 0, 0]), "magnetic moment"),
         (lambda atoms: atoms.calc.set(functional="pbe"), "'functional' is not a parameter"),
+        (lambda atoms: atoms.calc.set(point_charges=[(0, 0, 5)]), "rows of four numbers"),
+        (lambda atoms: atoms.calc.set(omega=0.2), "LDA has no range parameter"),
         (lambda atoms: atoms.calc.set(protocol="quick"), "'quick' is not a protocol"),
     ],
 )

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from aiida import orm
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation
@@ -11,10 +10,10 @@ from aiida_molsiesta.calculations.method import METHOD_PORTS, add_method_ports, 
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.calculations.structure import structure_geometry, structure_molecule
 from aiida_molsiesta.core.basis.system import System
-from aiida_molsiesta.core.groundstate.scf import ScfSettings, check_system, scf_settings
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_settings
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.molecule.checks import check_geometry
+from aiida_molsiesta.core.pipeline import system_of
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.engine.ground_state import Task
@@ -40,16 +39,12 @@ def system_from(inputs: Mapping[str, Any]) -> System:
             raise InputError(f"There is no species for the kind {kind.name!r}.")
         if (element := nodes[kind.name].base.attributes.get("element")) != kind.symbol:
             raise InputError(f"The species for the kind {kind.name!r} is {element}, not {kind.symbol}.")
-    names = structure.get_kind_names()
-    system = System(
-        species=tuple(nodes[name]._unwrap() for name in names),
-        kinds=tuple(names.index(site.kind_name) for site in structure.sites),
-        positions=np.array([site.position for site in structure.sites]) / BOHR_IN_ANG,
-        charge=inputs["charge"].value,
-        method=method_of(inputs),
+    return system_of(
+        structure_molecule(structure, inputs["charge"].value),
+        method_of(inputs),
+        structure.get_site_kindnames(),
+        {name: nodes[name]._unwrap() for name in structure.get_kind_names()},
     )
-    check_system(system)
-    return system
 
 
 def _check_structure(structure: orm.StructureData) -> None:

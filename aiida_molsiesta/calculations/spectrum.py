@@ -1,12 +1,11 @@
 """The quick steps before and after each response, and the fit of another program's spectrum."""
 
-from dataclasses import replace
-
 from aiida import orm
 
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
+from aiida_molsiesta.core.spectrum.iteration import at_frequencies
 from aiida_molsiesta.core.spectrum.raw import fit_raw
 from aiida_molsiesta.core.spectrum.refinement import estimate_spectrum, first_frequencies, next_frequencies
 from aiida_molsiesta.core.spectrum.settings import SpectrumSettings
@@ -32,8 +31,7 @@ def evaluate_response(
     ground_state: GroundStateData, frequencies: FrequenciesData, guess: ResponseData
 ) -> dict[str, ResponseData]:
     """In place of a job, and with its ports: the `response` where the projection in `guess` suffices."""
-    response = replace(guess._unwrap(), frequencies=frequencies._unwrap(), kernel_applications=0)
-    return {"response": ResponseData._wrap(response)}
+    return {"response": ResponseData._wrap(at_frequencies(guess._unwrap(), frequencies._unwrap()))}
 
 
 @versioned_calcfunction

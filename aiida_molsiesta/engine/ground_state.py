@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from aiida_molsiesta.core.basis.system import GroundState, System
-from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
+from aiida_molsiesta.core.groundstate.scf import ScfSettings
+from aiida_molsiesta.core.pipeline import GroundStateSolver
 
 
 @dataclass(frozen=True)
@@ -15,5 +16,5 @@ class Task:
 
 
 def run(task: Task, report: Callable[[str], None]) -> GroundState:
-    state = solve_ground_state(task.system, task.settings, task.guess, report=report)
+    state = GroundStateSolver(task.settings, attempts=1).solve(task.system, task.guess, report=report)
     return state if task.guess is None else replace(state, hartree_ev=task.guess.hartree_ev)

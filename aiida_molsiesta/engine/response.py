@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from aiida_molsiesta.core.basis.system import GroundState
 from aiida_molsiesta.core.machinery.arrays import Array
-from aiida_molsiesta.core.spectrum.refinement import wider_frequencies
-from aiida_molsiesta.core.spectrum.response import Response, solve_response
+from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
+from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.spectrum.subspace import SubspaceVectors
@@ -26,11 +25,10 @@ class Task:
 
 
 def run(task: Task, report: Callable[[str], None]) -> Response:
-    wider = None if task.spectrum is None else partial(wider_frequencies, task.spectrum)
-    response, vectors = solve_response(
-        task.ground_state, task.frequencies, task.settings, _earlier(), report, task.guess, wider
-    )
-    write_record(vectors, Path(files.SUBSPACE))
+    solver = SpectrumSolver(task.ground_state, task.settings)
+    solver.vectors = _earlier()
+    response = solver.respond(task.frequencies, task.spectrum, task.guess, report)
+    write_record(solver.vectors, Path(files.SUBSPACE))
     return response
 
 

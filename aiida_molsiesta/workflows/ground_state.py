@@ -7,8 +7,9 @@ from aiida.common import AttributeDict
 from aiida.engine import ProcessHandlerReport, process_handler, while_
 
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation
-from aiida_molsiesta.core.groundstate.scf import ScfSettings, gentler_mixing
+from aiida_molsiesta.core.groundstate.scf import ScfSettings
 from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.pipeline import SCF_ATTEMPTS, gentler_mixing
 from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.workflows.restart import RestartWorkChain
 
@@ -24,7 +25,7 @@ class GroundStateWorkChain(RestartWorkChain):
     def define(cls: Any, spec: Any) -> None:
         super().define(spec)
         spec.expose_inputs(GroundStateCalculation, namespace="scf")
-        spec.inputs["max_iterations"].default = lambda: orm.Int(3)
+        spec.inputs["max_iterations"].default = lambda: orm.Int(SCF_ATTEMPTS)
         spec.inputs["clean_workdir"].default = lambda: orm.Bool(True)
         spec.expose_outputs(GroundStateCalculation, include=["ground_state"])
         spec.outline(
@@ -42,9 +43,8 @@ class GroundStateWorkChain(RestartWorkChain):
         if self.ctx.iteration >= self.inputs.max_iterations.value:
             return self._give_up(self.exit_codes.ERROR_NOT_CONVERGED, job)
         parameters = self.ctx.inputs.parameters.get_dict()
-        gentler = gentler_mixing(settings_from(ScfSettings, parameters))
+        gentler = gentler_mixing(settings_from(ScfSettings, parameters), str(job.exit_message), self.report)
         self.ctx.inputs.parameters = orm.Dict({**parameters, **gentler})
-        self.report(f"{job.exit_message} Trying again with a mixing weight of {gentler['mixing_weight']:g}.")
         return ProcessHandlerReport(do_break=True)
 
     @process_handler(priority=400, exit_codes=_JOB_CODES.ERROR_NO_OUTPUT)

@@ -10,8 +10,8 @@ from aiida_molsiesta.calculations.response import ResponseCalculation
 from aiida_molsiesta.calculations.spectrum import choose_frequencies, evaluate_response, extract_transitions
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.spectrum.iteration import suffices_for
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
-from aiida_molsiesta.core.spectrum.sufficiency import suffices_for
 from aiida_molsiesta.data.spectrum import ResponseData, TransitionsData
 from aiida_molsiesta.processes.cleanup import jobs_of, remove_folders
 from aiida_molsiesta.processes.failures import failure_reason

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from aiida_molsiesta.core.basis.occupations import ELECTRONS_PER_ORBITAL, filled
 from aiida_molsiesta.core.basis.species import Species
 from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_SIESTA_EV
@@ -58,7 +59,7 @@ class System:
 
     @property
     def occupied_count(self) -> int:
-        return self.electron_count // 2
+        return self.electron_count // ELECTRONS_PER_ORBITAL
 
     @cached_property
     def orbital_starts(self) -> IntArray:
@@ -107,8 +108,12 @@ class GroundState:
 
     @property
     def density_matrix(self) -> Array:
-        occupied = self.coefficients[:, : self.system.occupied_count]
-        return 2 * occupied @ occupied.T
+        return filled(self.coefficients[:, : self.system.occupied_count])
+
+    @property
+    def occupations(self) -> Array:
+        is_occupied = np.arange(len(self.eigenvalues)) < self.system.occupied_count
+        return np.where(is_occupied, float(ELECTRONS_PER_ORBITAL), 0.0)
 
     @cached_property
     def lowdin_orbitals(self) -> Array:

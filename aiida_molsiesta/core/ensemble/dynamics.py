@@ -24,11 +24,12 @@ class MovingMolecule:
         self._rotation = np.eye(3)
 
     def __call__(self, positions: Array) -> tuple[float, Array, Array]:
-        """The energy, the forces and the dipole."""
+        """The energy, the forces, and the dipole about the origin, so that an ion's follows it."""
         first = self._first.positions
+        of_charge = self._first.charge * self._first.centre_weights @ positions
         if not self._first.surroundings.is_isotropic:
             state = self._solve(positions)
-            return state.energy, state.forces, state.dipole  # type: ignore[return-value]
+            return state.energy, state.forces, state.dipole + of_charge  # type: ignore[return-value]
         # From the last rotation on, so that a linear molecule does not spin about its axis.
         self._rotation = turn = best_rotation(positions @ self._rotation.T, first) @ self._rotation
         fitted = centred(positions) @ turn.T + first.mean(axis=0)
@@ -37,7 +38,8 @@ class MovingMolecule:
         # The fit holds the atoms by forces along the first geometry's rigid motions, which cancel the mesh's.
         held, moving = rigid_motions(first), rigid_motions(fitted)
         shares = np.linalg.lstsq(moving @ held.T, moving @ state.forces.ravel(), rcond=1e-6)[0]
-        return state.energy, (state.forces - (shares @ held).reshape(-1, 3)) @ turn, state.dipole @ turn
+        forces = state.forces - (shares @ held).reshape(-1, 3)
+        return state.energy, forces @ turn, state.dipole @ turn + of_charge
 
     def _solve(self, positions: Array) -> GroundState:
         return self._series.solve(replace(self._first, positions=positions), self._mesh)

@@ -7,16 +7,11 @@ import numpy as np
 from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.ensemble.alignment import largest_shift, rotated_orbitals
 from aiida_molsiesta.core.ensemble.history import History
-from aiida_molsiesta.core.groundstate.scf import (
-    NoGapError,
-    ScfMemory,
-    ScfNotConvergedError,
-    ScfSettings,
-    gentler_mixing,
-    solve_ground_state,
-)
+from aiida_molsiesta.core.groundstate.scf import ScfMemory, ScfSettings
 from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.errors import MolsiestaError
 from aiida_molsiesta.core.machinery.mesh import Mesh
+from aiida_molsiesta.core.pipeline import GroundStateSolver
 
 #: In bohr. Where no atom has moved further, what was learnt of the last geometry's response still holds.
 SMALL_STEP = 0.3
@@ -29,25 +24,21 @@ class GroundStateSeries:
     """The results are those of cold starts, to the SCF's tolerance."""
 
     def __init__(self, settings: ScfSettings, skip_forces: bool = False) -> None:
-        self._settings, self._skip_forces = settings, skip_forces
-        self._warm_settings = replace(settings, mixing_history=max(settings.mixing_history, _MIXING_HISTORY))
+        self._settings = replace(settings, mixing_history=max(settings.mixing_history, _MIXING_HISTORY))
+        self._solver, self._skip_forces = GroundStateSolver(self._settings), skip_forces
         self._forget()
 
     def solve(self, system: System, frame: Mesh | None = None) -> GroundState:
         if self._last is None or largest_shift(system.positions, self._last.system.positions) > SMALL_STEP:
-            self._memory = ScfMemory(self._warm_settings)
+            self._memory = ScfMemory(self._settings)
         self._memory.mixer.next_map()
-        guess, skip_forces = self._guess(system), self._skip_forces
         try:
-            state = solve_ground_state(
-                system, self._warm_settings, guess, frame, memory=self._memory, skip_forces=skip_forces
+            state = self._solver.solve(
+                system, self._guess(system), frame, memory=self._memory, skip_forces=self._skip_forces
             )
-        except (ScfNotConvergedError, NoGapError) as error:
+        except MolsiestaError:
             self._forget()
-            if guess is None and isinstance(error, NoGapError):
-                raise
-            gentler = replace(self._settings, **gentler_mixing(self._settings))
-            state = solve_ground_state(system, gentler, None, frame, skip_forces=skip_forces)
+            raise
         self._remember(state)
         return state
 

@@ -15,7 +15,7 @@ from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.molecule.checks import check_geometry
-from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
+from aiida_molsiesta.core.pipeline import solve_lines
 from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.spectrum.subspace import SubspaceVectors
@@ -81,10 +81,7 @@ class FrameSolver:
     def _lines(
         self, state: GroundState, settings: SpectrumSettings
     ) -> tuple[Spectrum, SubspaceVectors | None]:
-        solver = SpectrumSolver(state, self._settings.response)
-        spectrum = solver.solve(settings, self._guess(state))
-        if not spectrum.converged:
-            raise MolsiestaError(f"The spectrum did not converge in {spectrum.iteration} iterations.")
+        spectrum, solver = solve_lines(state, self._settings.response, settings, self._guess(state))
         self._last = state, solver.responses[-1].amplitudes
         return spectrum, solver.vectors
 

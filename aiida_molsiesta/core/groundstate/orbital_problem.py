@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
+from aiida_molsiesta.core.basis.occupations import filled
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 
@@ -37,13 +38,12 @@ class OrbitalProblem:
         below, above = eigenvalues[self._occupied_count - 1 : self._occupied_count + 1]
         self.gap = above - below
         if self.gap >= SMALLEST_GAP:
-            filled = vectors[:, : self._occupied_count]
+            occupied = vectors[:, : self._occupied_count]
         else:
             below, above = below - SMALLEST_GAP, above + SMALLEST_GAP
             for _ in range(50):
                 level = (below + above) / 2
                 shares = expit((level - eigenvalues) / _SMEARING)
                 below, above = (level, above) if shares.sum() < self._occupied_count else (below, level)
-            filled = vectors * np.sqrt(shares)
-        filled = self._orthonormal @ filled
-        return 2 * filled @ filled.T
+            occupied = vectors * np.sqrt(shares)
+        return filled(self._orthonormal @ occupied)

@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
 from aiida_molsiesta.core.basis.dipole import dipole_moment
+from aiida_molsiesta.core.basis.occupations import filled
 from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.groundstate.scf import check_gap
 from aiida_molsiesta.core.machinery.arrays import Array, IntArray
@@ -147,7 +148,7 @@ def _check_density(run: PeriodicRun, overlap: Array) -> None:
         )
     check_gap(np.diff(run.eigenvalues)[system.occupied_count - 1])
     occupied = run.coefficients[:, : system.occupied_count]
-    difference = np.abs((2 * occupied @ occupied.T)[rows, columns] - values).max()
+    difference = np.abs(filled(occupied)[rows, columns] - values).max()
     if difference > _DENSITY_TOLERANCE:
         raise InputError(
             f"The density matrix in the .DM file differs by {difference:.2g} from that of the occupied "

@@ -14,6 +14,7 @@ import numpy as np
 
 from aiida_molsiesta.core.basis.dipole import dipole_moment
 from aiida_molsiesta.core.basis.hardness import hardness, serving_cutoff_ry
+from aiida_molsiesta.core.basis.occupations import ELECTRONS_PER_ORBITAL, filled
 from aiida_molsiesta.core.basis.system import GroundState, System
 from aiida_molsiesta.core.groundstate.limits import check_field, check_surroundings
 from aiida_molsiesta.core.groundstate.mixing import PulayMixer
@@ -79,18 +80,12 @@ class ScfMemory:
     """What the cycles of one geometry teach those of the next."""
 
     def __init__(self, settings: ScfSettings) -> None:
+        self.reset(settings)
+
+    def reset(self, settings: ScfSettings) -> None:
         self.mixer = PulayMixer(settings.mixing_weight, settings.mixing_history)
         #: How far the difference between the meshes moved, for each unit that the Hamiltonian did.
         self.drifts: deque[float] = deque(maxlen=3)
-
-
-def gentler_mixing(failed: ScfSettings) -> dict[str, Any]:
-    """The settings to change after an SCF that did not converge."""
-    return {
-        "mixing_weight": max(failed.mixing_weight / 4, 0.01),
-        "mixing_history": min(failed.mixing_history + 6, 50),
-        "max_cycles": min(2 * failed.max_cycles, 10_000),
-    }
 
 
 def scf_settings(method: Method, parameters: Mapping[str, Any]) -> ScfSettings:
@@ -136,7 +131,7 @@ def check_system(system: System) -> None:
     electrons = system.electron_count
     if electrons <= 0:
         raise InputError(f"With a charge of {system.charge:+d} the molecule has no valence electrons.")
-    if electrons % 2:
+    if electrons % ELECTRONS_PER_ORBITAL:
         raise InputError(
             f"The molecule has {electrons} valence electrons, an odd number. Only closed shells work."
         )
@@ -229,7 +224,7 @@ def _solve(
 
 def _forces(model: Model, last: Evaluation, eigenvalues: Array, coefficients: Array) -> Array:
     count = model.space.system.occupied_count
-    energy_density_matrix = 2 * (coefficients[:, :count] * eigenvalues[:count]) @ coefficients[:, :count].T
+    energy_density_matrix = filled(coefficients[:, :count] * eigenvalues[:count], coefficients[:, :count])
     # The overlap's part keeps the orbitals orthonormal.
     return model.space.basis.overlap_gradient(energy_density_matrix) - model.gradient(last)
 
@@ -248,7 +243,7 @@ def _carried_over(guess: GroundState, overlap: Array) -> Array:
     if len(guess.coefficients) != len(overlap):
         raise InputError("The initial guess has another basis than this calculation.")
     occupied = guess.coefficients[:, : guess.system.occupied_count]
-    return 2 * occupied @ np.linalg.solve(occupied.T @ overlap @ occupied, occupied.T)
+    return filled(occupied, np.linalg.solve(occupied.T @ overlap @ occupied, occupied.T).T)
 
 
 class _Cycles:

@@ -46,10 +46,7 @@ class Surroundings:
 
 
 def point_charges_from(positions_ang: ArrayLike, values: ArrayLike) -> PointCharges:
-    try:
-        charges = PointCharges(np.array(positions_ang, float) / BOHR_IN_ANG, np.array(values, float))
-    except (TypeError, ValueError):
-        raise InputError("The point charges' positions and values must be arrays of numbers.") from None
+    charges = PointCharges(np.array(positions_ang, float) / BOHR_IN_ANG, np.array(values, float))
     count = charges.values.size
     if not count or charges.values.shape != (count,) or charges.positions.shape != (count, 3):
         raise InputError("The point charges need the arrays 'positions_ang', of shape (n, 3), and 'charges'.")

@@ -9,17 +9,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from aiida_molsiesta.core.basis.system import GroundState, System
-from aiida_molsiesta.core.groundstate.scf import (
-    ScfNotConvergedError,
-    ScfSettings,
-    gentler_mixing,
-    scf_mesh,
-    solve_ground_state,
-)
+from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.molecule.rigid_motion import without_rigid_motion
-
-_SCF_ATTEMPTS = 3
+from aiida_molsiesta.core.pipeline import GroundStateSolver
 
 
 class EnergySurface:
@@ -33,23 +26,14 @@ class EnergySurface:
         report: Callable[[str], None] = lambda message: None,
         has_fixed_atoms: bool = False,
     ) -> None:
-        self._system, self._settings, self._report = system, replace(settings, hybrid_forces=True), report
+        self._system, self._solver = system, GroundStateSolver(replace(settings, hybrid_forces=True), report)
         self._frame = scf_mesh(system, settings)
         self._is_held = has_fixed_atoms and not system.surroundings.is_isotropic
         self.last = last
 
     def __call__(self, positions: Array) -> tuple[float, Array]:
-        self.last = state = self._solve(replace(self._system, positions=positions))
+        self.last = state = self._solver.solve(
+            replace(self._system, positions=positions), self.last, self._frame
+        )
         assert state.energy is not None and state.forces is not None
         return state.energy, state.forces if self._is_held else without_rigid_motion(state.forces, positions)
-
-    def _solve(self, system: System) -> GroundState:
-        for _ in range(_SCF_ATTEMPTS - 1):
-            try:
-                return solve_ground_state(system, self._settings, self.last, self._frame)
-            except ScfNotConvergedError as error:
-                self._settings = replace(self._settings, **gentler_mixing(self._settings))
-                self._report(
-                    f"{error} Trying again with a mixing weight of {self._settings.mixing_weight:g}."
-                )
-        return solve_ground_state(system, self._settings, self.last, self._frame)
