@@ -10,7 +10,6 @@ from aiida.engine import CalcJob, ExitCode, ToContext, WorkChain
 from aiida_pseudo.data.pseudo import PsfData, PsmlData
 
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, system_from
-from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.ports import settings_port, validator
 from aiida_molsiesta.calculations.relaxation import fixed_atoms_of
 from aiida_molsiesta.calculations.siesta import (
@@ -57,7 +56,7 @@ def _check_options(node: orm.Dict) -> None:
 
 def _check_pseudos(inputs: Mapping[str, Any]) -> None:
     """What would otherwise show only after the run."""
-    structure, pseudos, xc = inputs["structure"], inputs.get("pseudos", {}), method_of(inputs).xc
+    structure, pseudos, xc = inputs["structure"], inputs.get("pseudos", {}), inputs["xc"].value
     valences = {}
     for kind in structure.kinds:
         pseudo = pseudos.get(kind.name)
@@ -85,6 +84,7 @@ class SiestaWorkChain(WorkChain):
         optional_dict = {"valid_type": orm.Dict, "required": False}
         by_kind = {"dynamic": True, "required": False}
         spec.expose_inputs(GroundStateCalculation, include=("structure", "charge", "xc"))
+        spec.inputs["xc"].default = lambda: orm.Str("lda")
         spec.inputs.validator = None
         spec.input("code", valid_type=orm.AbstractCode, help="SIESTA, 4.1 or later.")
         spec.input_namespace(
@@ -157,7 +157,7 @@ class SiestaWorkChain(WorkChain):
         if "relax" in inputs:
             defaults = job_input.relaxation_keywords(settings_from(RelaxSettings, self._dict("relax")), fixed)
         keywords = job_input.job_keywords(
-            self._dict("parameters"), inputs.charge.value, method_of(inputs).xc, defaults
+            self._dict("parameters"), inputs.charge.value, inputs["xc"].value, defaults
         )
         atoms: dict[str, Any] = {"ions": prepared["ions"]} if species else {"pseudos": kinds}
         if "basis" in inputs:
