@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.data.record import RecordData
@@ -15,6 +16,42 @@ class GroundStateData(RecordData[GroundState]):
 
     _record_type = GroundState
     _shared_fields = ("species",)
+
+    def get_orbitals(self) -> Array:
+        """The coefficients: a row for each function of `get_basis`, and a column for each orbital."""
+        return self._unwrap().coefficients
+
+    def get_orbital_energies_ev(self) -> Array:
+        return np.array(self.base.attributes.get("eigenvalues_ev"))
+
+    def get_occupations(self) -> Array:
+        """The electrons in each orbital."""
+        return self._unwrap().occupations
+
+    def get_basis(self) -> list[dict[str, int]]:
+        """Each function's `atom`, its `shell` in that atom's species, `l` and `m`. Indices start at 0."""
+        return [
+            {"atom": atom, "shell": index, "l": shell.l, "m": m}
+            for atom, species in enumerate(self._unwrap().system.atoms)
+            for index, shell in enumerate(species.shells)
+            for m in range(-shell.l, shell.l + 1)
+        ]
+
+    def get_species(self) -> list[dict[str, Any]]:
+        """Each atom's `element`, `valence_charge` and `shells`, which have `l` and R(r) in atomic units."""
+        system = self._unwrap().system
+        kinds = [
+            {
+                "element": species.symbol,
+                "valence_charge": species.valence_charge,
+                "shells": [
+                    {"l": s.l, "radii_bohr": s.table.radii, "values": s.table.values * s.table.radii**s.l}
+                    for s in species.shells
+                ],
+            }
+            for species in system.species
+        ]
+        return [kinds[kind] for kind in system.kinds]
 
     @staticmethod
     def _summarise(record: GroundState) -> dict[str, Any]:
