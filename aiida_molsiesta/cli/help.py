@@ -1,5 +1,6 @@
-"""`--help`, with the options grouped by subject and an example."""
+"""What all commands share: `--help`, grouped by subject and with an example, and finite numbers."""
 
+import math
 from typing import Any
 
 import click
@@ -39,6 +40,16 @@ class Command(click.Command):
     def __init__(self, *arguments: Any, example: str, rest: str = "Options", **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self._example, self._rest = example, rest
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Click's floats take NaN and infinity, and NaN passes any range."""
+        rest = super().parse_args(ctx, args)
+        for option in self.params:
+            value = ctx.params.get(str(option.name))
+            for number in value if option.multiple and isinstance(value, tuple) else [value]:
+                if isinstance(number, float) and not math.isfinite(number):
+                    raise click.BadParameter(f"{number} is not a finite number.", ctx, option)
+        return rest
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Example"):

@@ -29,7 +29,7 @@ def parse_window(text: str) -> tuple[float, float]:
     """In Ry, from `0.02:0.4Ry`, `2:5eV` or `250:700nm`. Wavelengths may come in either order."""
     number = r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*"
     match = re.fullmatch(rf"{number}:{number}(ry|ev|nm)\s*", text.lower())
-    if match is None:
+    if match is None or not all(math.isfinite(float(word)) for word in match.group(1, 2)):
         raise InputError(f"The window {text!r} should look like 0.02:0.4Ry, 2:5eV or 250:700nm.")
     edges = [_TO_HARTREE[match[3]](float(word)) * HARTREE_IN_RY for word in match.group(1, 2)]
     low, high = sorted(edges) if match[3] == "nm" else edges
