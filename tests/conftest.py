@@ -24,6 +24,15 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
 
+@pytest.fixture(scope="session", autouse=True)
+def aiida_profile(aiida_profile):
+    """AiiDA's own, but its commits do not wait for the disk, as in our commands."""
+    from aiida_molsiesta.processes.shortcuts import quick_commits
+
+    with quick_commits():
+        yield aiida_profile
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of real SIESTA results, which is no part of the repository."""

@@ -20,12 +20,12 @@ ENTRY_POINTS = [
 ]
 BASE_CLASSES = (
     "EngineCalculation",
-    "FindableCalculation",
     "FragmentsWorkChain",
     "FrameSourcesWorkChain",
     "RecordData",
     "RestartWorkChain",
-    "_VersionedFunction",
+    "Reusable",
+    "QuickLinks",
 )
 
 

@@ -10,12 +10,12 @@ from aiida.engine import CalcJob, ExitCode
 from aiida.parsers import Parser
 
 from aiida_molsiesta import __version__
-from aiida_molsiesta.calculations.versioned import NUMERICS_ATTRIBUTE
+from aiida_molsiesta.calculations.reuse import NUMERICS_ATTRIBUTE, Reusable
 from aiida_molsiesta.core.machinery.memory import MEMORY_VARIABLE
 from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.formats.record import read_record, write_record
-from aiida_molsiesta.processes.cleanup import is_here
+from aiida_molsiesta.processes.cleanup import CHECKPOINT_ATTRIBUTE, is_here
 
 _EXIT_CODE_OF_ERROR = {
     "NotEnoughMemoryError": "ERROR_NOT_ENOUGH_MEMORY",
@@ -26,10 +26,12 @@ _EXIT_CODE_OF_ERROR = {
 }
 
 
-class EngineCalculation(CalcJob):
+class EngineCalculation(CalcJob, Reusable):
     """Runs a task of `aiida_molsiesta.engine`. Its output has the task's name."""
 
     _task_name: ClassVar[str]
+    #: Whether a job on the same problem can go on from the folder of one that was interrupted.
+    _leaves_checkpoint: ClassVar[bool] = False
 
     @classmethod
     def define(cls, spec: Any) -> None:
@@ -50,9 +52,14 @@ class EngineCalculation(CalcJob):
     def _engine_task(self) -> Any:
         raise NotImplementedError
 
+    @classmethod
+    def numerics(cls) -> str:
+        return numerics_version(f"engine.{cls._task_name}")
+
     def get_or_create_db_record(self) -> orm.ProcessNode:  # type: ignore[override]
         node = super().get_or_create_db_record()
-        node.base.attributes.set(NUMERICS_ATTRIBUTE, numerics_version())
+        if self._leaves_checkpoint:
+            node.base.attributes.set(CHECKPOINT_ATTRIBUTE, True)
         return node
 
     def parse_scheduler_output(self, retrieved: orm.Node) -> ExitCode | None:

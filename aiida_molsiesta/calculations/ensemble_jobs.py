@@ -1,14 +1,12 @@
 """The CalcJobs of an ensemble. A later run with equal inputs finds them, and does not repeat their work."""
 
 import json
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from aiida import orm
 from aiida.common.datastructures import CalcInfo
 from aiida.common.folders import Folder
-from aiida.common.hashing import make_hash
 from aiida.engine import ExitCode
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation, EngineParser
@@ -17,50 +15,15 @@ from aiida_molsiesta.calculations.ports import settings_port
 from aiida_molsiesta.calculations.structure import structure_molecule
 from aiida_molsiesta.core.ensemble.solver import FrameResult, FrameSettings
 from aiida_molsiesta.core.geometry.settings import SearchSettings
-from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraData, frames_of
 from aiida_molsiesta.engine import charges, conformers, files, frames, hessians
 from aiida_molsiesta.formats.record import read_record
-from aiida_molsiesta.processes.cleanup import PROBLEM_ATTRIBUTE
-
-# They say where and in which parts the work is done, and not what it is.
-_INCIDENTAL_PORTS = ("code", "metadata", "batch", "previous", "earlier_folders")
 
 
-class FindableCalculation(EngineCalculation):
-    _problem_attribute: ClassVar[str] = "molsiesta_problem"
-
-    @classmethod
-    def jobs_like(cls, inputs: Mapping[str, Any]) -> list[orm.CalcJobNode]:
-        """Those with the same problem, in any state, the oldest first. `inputs` must leave no default out."""
-        query = orm.QueryBuilder().append(
-            orm.CalcJobNode, filters={f"attributes.{cls._problem_attribute}": cls._problem(inputs)}, tag="job"
-        )
-        return query.order_by({"job": "id"}).all(flat=True)
-
-    @classmethod
-    def _problem(cls, inputs: Mapping[str, Any]) -> str:
-        own = {port: value for port, value in inputs.items() if port not in _INCIDENTAL_PORTS}
-        return make_hash([numerics_version(), cls._task_name, dict(_contents(own))])
-
-    def get_or_create_db_record(self) -> orm.ProcessNode:  # type: ignore[override]
-        node = super().get_or_create_db_record()
-        node.base.attributes.set(self._problem_attribute, self._problem(self.inputs))
-        return node
-
-
-def _contents(inputs: Mapping[str, Any], path: str = "") -> Iterator[tuple[str, Any]]:
-    for port, value in inputs.items():
-        if isinstance(value, orm.Node):
-            yield path + port, [value.base.attributes.all, value.base.repository.hash()]
-        else:
-            yield from _contents(value, f"{path}{port}.")
-
-
-class ConformersCalculation(FindableCalculation):
+class ConformersCalculation(EngineCalculation):
     """The lowest conformers in GFN1-xTB, with how often each counts."""
 
     _task_name = "conformers"
@@ -80,7 +43,7 @@ class ConformersCalculation(FindableCalculation):
         )
 
 
-class HessiansCalculation(FindableCalculation):
+class HessiansCalculation(EngineCalculation):
     """Each conformer's Hessian in GFN1-xTB, at the nearest minimum."""
 
     _task_name = "hessians"
@@ -96,7 +59,7 @@ class HessiansCalculation(FindableCalculation):
         return hessians.Task(self.inputs.conformers._unwrap(), **self.inputs.parameters.get_dict())
 
 
-class WeightedChargesCalculation(FindableCalculation, GroundStateCalculation):
+class WeightedChargesCalculation(GroundStateCalculation):
     """One set of charges for the potentials of conformers with Boltzmann weights."""
 
     _task_name = "charges"
@@ -122,12 +85,12 @@ class WeightedChargesCalculation(FindableCalculation, GroundStateCalculation):
         )
 
 
-class FramesCalculation(FindableCalculation, GroundStateCalculation):
+class FramesCalculation(GroundStateCalculation):
     """The ground states and lines of some frames, each started from those before."""
 
     _task_name = "frames"
-    # With this one, an interrupted run keeps the job's folder.
-    _problem_attribute = PROBLEM_ATTRIBUTE
+    _incidental_ports = ("code", "metadata", "batch", "previous", "earlier_folders")
+    _leaves_checkpoint = True
 
     @classmethod
     def define(cls, spec: Any) -> None:

@@ -8,20 +8,18 @@ import numpy as np
 from aiida import orm
 from aiida.common.datastructures import CalcInfo
 from aiida.common.folders import Folder
-from aiida.common.hashing import make_hash
 from aiida.engine import ExitCode
 
 from aiida_molsiesta.calculations.engine_job import EngineParser
-from aiida_molsiesta.calculations.ground_state import MOLECULE_PORTS, GroundStateCalculation, system_from
+from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, system_from
 from aiida_molsiesta.calculations.ports import settings_port, validator
+from aiida_molsiesta.calculations.reuse import PROBLEM_ATTRIBUTE
 from aiida_molsiesta.core.groundstate.scf import ScfSettings
-from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV, HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.core.relaxation.search import Relaxation, RelaxSettings, fixed_indices
 from aiida_molsiesta.engine import files, relaxation
 from aiida_molsiesta.formats.record import read_record
-from aiida_molsiesta.processes.cleanup import PROBLEM_ATTRIBUTE
 
 
 def fixed_atoms_of(inputs: Mapping[str, Any], structure: orm.StructureData) -> tuple[int, ...]:
@@ -30,22 +28,13 @@ def fixed_atoms_of(inputs: Mapping[str, Any], structure: orm.StructureData) -> t
     return fixed_indices(numbers.get_list(), len(structure.sites)) if numbers else ()
 
 
-def problem_digest(inputs: Mapping[str, Any]) -> str:
-    """Equal for jobs that take the same steps, wherever they stop."""
-    structure, scf = inputs["structure"], settings_from(ScfSettings, inputs["scf_parameters"].get_dict())
-    species = {name: node.base.repository.hash() for name, node in inputs["species"].items()}
-    molecule = {
-        port: [node.base.attributes.all, node.base.repository.hash()]
-        for port, node in inputs.items()
-        if port in MOLECULE_PORTS
-    }
-    return make_hash([numerics_version(), species, molecule, repr(scf), fixed_atoms_of(inputs, structure)])
-
-
 class RelaxCalculation(GroundStateCalculation):
     """Relaxes a molecule in internal coordinates, with the built-in engine."""
 
     _task_name = "relaxation"
+    # Jobs of one problem take the same steps, wherever they stop.
+    _incidental_ports = ("code", "metadata", "parameters", "parent_folder")
+    _leaves_checkpoint = True
 
     @classmethod
     def define(cls, spec: Any) -> None:
@@ -79,11 +68,6 @@ class RelaxCalculation(GroundStateCalculation):
             )
 
         spec.inputs.validator = validate
-
-    def get_or_create_db_record(self) -> orm.ProcessNode:  # type: ignore[override]
-        node = super().get_or_create_db_record()
-        node.base.attributes.set(PROBLEM_ATTRIBUTE, problem_digest(self.inputs))
-        return node
 
     def _engine_task(self) -> relaxation.Task:  # type: ignore[override]
         return relaxation.Task(

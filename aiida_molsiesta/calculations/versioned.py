@@ -1,27 +1,46 @@
 """Calcfunctions whose cache hash covers the numerics that they import."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from aiida import orm
-from aiida.engine import FunctionProcess, calcfunction
+from aiida.engine import FunctionProcess, Process
+from aiida.manage import get_manager
 
-from aiida_molsiesta.core.machinery.numerics import numerics_version
-
-NUMERICS_ATTRIBUTE = "numerics_version"
-
-
-class _VersionedFunction(FunctionProcess):
-    @classmethod
-    def get_or_create_db_record(cls) -> orm.ProcessNode:
-        node = super().get_or_create_db_record()
-        node.base.attributes.set(NUMERICS_ATTRIBUTE, numerics_version())
-        return node
+from aiida_molsiesta.calculations.reuse import Reusable
 
 
 def versioned_calcfunction(function: Callable[..., Any]) -> Any:
-    """Like `calcfunction`, whose hash covers only the function's own file."""
-    decorated = calcfunction(function)
-    # The class is made for this function alone, and the decorator takes no base for it.
-    decorated.process_class.__bases__ = (_VersionedFunction,)
-    return decorated
+    """Like `calcfunction`, whose hash covers only the function's own file, and which takes no base class."""
+    bases = (Reusable, FunctionProcess.build(function, orm.CalcFunctionNode))
+    process_class: Any = type(function.__name__, bases, {"__module__": function.__module__})
+
+    def run_get_node(*args: Any, **kwargs: Any) -> tuple[Any, orm.ProcessNode]:
+        caller = Process.current()
+        runner = (
+            caller.runner if isinstance(caller, Process) else get_manager().create_runner(communicator=None)
+        )
+        process = process_class(inputs=process_class.create_inputs(*args, **kwargs), runner=runner)
+        return process.execute(), process.node
+
+    def run_get_pk(*args: Any, **kwargs: Any) -> tuple[Any, int | None]:
+        result, node = run_get_node(*args, **kwargs)
+        return result, node.pk
+
+    @wraps(function)
+    def run(*args: Any, **kwargs: Any) -> Any:
+        return run_get_node(*args, **kwargs)[0]
+
+    # What AiiDA's `ProcessFunctionType` asks for.
+    vars(run).update(
+        run=run,
+        run_get_node=run_get_node,
+        run_get_pk=run_get_pk,
+        is_process_function=True,
+        node_class=orm.CalcFunctionNode,
+        process_class=process_class,
+        recreate_from=process_class.recreate_from,
+        spec=process_class.spec,
+    )
+    return run

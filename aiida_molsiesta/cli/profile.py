@@ -2,19 +2,40 @@
 
 from pathlib import Path
 
+import click
 from aiida.manage import get_manager
 from aiida.manage.configuration import Profile, create_profile, get_config, load_profile
 
 from aiida_molsiesta.cli.output import say
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.processes.sqlite import require_locks, wait_for_other_writers
+from aiida_molsiesta.processes.sqlite import end_write_ahead_log, require_locks, wait_for_other_writers
 
 _PROFILE_NAME = "molsiesta"
 
 
 def open_profile() -> Profile:
     """The profile that `verdi` loaded, or the default one, or else a new one that needs no service."""
+    profile = _load_or_create()
     wait_for_other_writers()
+    if not end_write_ahead_log():
+        say(
+            "Warning: The database keeps a write-ahead log, so a backup may miss what other programs store. "
+            "To end it, stop all that has the profile open, the daemon too, and run this again."
+        )
+        if (command := click.get_current_context(silent=True)) is not None:
+            command.call_on_close(end_write_ahead_log)
+    return profile
+
+
+def open_profile_for_jobs() -> None:
+    """For a command that runs many processes."""
+    from aiida_molsiesta.processes.shortcuts import quick_commits
+
+    open_profile()
+    click.get_current_context().with_resource(quick_commits())
+
+
+def _load_or_create() -> Profile:
     if (loaded := get_manager().get_profile()) is not None:
         return loaded
     config = get_config(create=True)

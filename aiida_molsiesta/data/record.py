@@ -3,7 +3,6 @@
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from aiida import orm
-from aiida.orm.nodes.caching import NodeCaching
 
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
 from aiida_molsiesta.formats.record import read_record, record_parts
@@ -12,28 +11,12 @@ Record = TypeVar("Record")
 _FILE_NAMES = ("record.npz", "shared.npz")
 # By UUID, the latest last. A step mostly reads what the one before wrote, and the repository is slow to open.
 _recent: dict[str, list[bytes]] = {}
-_REMEMBERED_BYTES, _REMEMBERED_HASHES = 8_000_000, 1000
-
-
-class _HashedOnce(NodeCaching):
-    """Each process hashes its inputs anew, which opens the repository. But a stored node cannot change."""
-
-    _by_uuid: ClassVar[dict[str, str | None]] = {}
-
-    def compute_hash(self, ignore_errors: bool = True, **options: Any) -> str | None:
-        if options:
-            return super().compute_hash(ignore_errors, **options)
-        if len(self._by_uuid) > _REMEMBERED_HASHES:
-            self._by_uuid.clear()
-        if self._by_uuid.get(self._node.uuid) is None:
-            self._by_uuid[self._node.uuid] = super().compute_hash(ignore_errors)
-        return self._by_uuid[self._node.uuid]
+_REMEMBERED_BYTES = 8_000_000
 
 
 class RecordData(orm.Data, Generic[Record]):
     """Its attributes are public, in users' units, and open to QueryBuilder. The record is private."""
 
-    _CLS_NODE_CACHING = _HashedOnce
     # From 2 on, the values on a mesh may be packed, and there may be a second file.
     _format_version: ClassVar[int] = 2
     _record_type: ClassVar[type[Any]]

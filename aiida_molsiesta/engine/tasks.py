@@ -13,7 +13,7 @@ from aiida_molsiesta.formats.record import read_record, write_record
 
 def run_task(task_name: str, expected_version: str) -> None:
     try:
-        if expected_version != (version := f"{__version__}+{numerics_version()}"):
+        if expected_version != (version := f"{__version__}+{numerics_version(f'engine.{task_name}')}"):
             raise MolsiestaError(
                 f"The code has aiida-molsiesta {version}, but the job comes from {expected_version}: their "
                 "numerics differ. Install the same copy on both computers. After an upgrade, restart the "

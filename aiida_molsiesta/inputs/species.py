@@ -10,6 +10,7 @@ from aiida import orm
 from aiida_pseudo.data.pseudo import PsfData
 
 from aiida_molsiesta.calculations.pseudo import generate_pseudo
+from aiida_molsiesta.calculations.reuse import find_or_run
 from aiida_molsiesta.calculations.species import build_species, read_species, species_of
 from aiida_molsiesta.core.atom.configuration import is_design_atom
 from aiida_molsiesta.core.atom.defaults import parameters_of, recipe_for
@@ -21,7 +22,6 @@ from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.formats import ion_xml, psf
 from aiida_molsiesta.formats.text import decode_text, read_bytes
-from aiida_molsiesta.inputs.reuse import find_or_run
 
 
 def default_pseudo_node(symbol: str, xc: str, **parameters: Any) -> PsfData:

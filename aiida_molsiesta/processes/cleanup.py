@@ -17,7 +17,7 @@ from aiida.engine import Process, ProcessState, Runner
 from aiida.orm.utils.remote import clean_remote
 
 #: A job with this attribute leaves a checkpoint, from which a job on the same problem goes on.
-PROBLEM_ATTRIBUTE = "relaxation_problem"
+CHECKPOINT_ATTRIBUTE = "leaves_checkpoint"
 
 Chore = tuple[Callable[[orm.CalcJobNode, Any], None], orm.CalcJobNode]
 _background: set[asyncio.Task[None]] = set()
@@ -58,9 +58,8 @@ def tidy_up(workchain: orm.ProcessNode) -> list[orm.CalcJobNode]:
             _mark_killed(step, "Its worker stopped, so the step was done again.")
         if isinstance(step, orm.CalcJobNode) and step.is_terminated:
             jobs.append(step)
-            has_checkpoint = PROBLEM_ATTRIBUTE in step.base.attributes.keys()  # noqa: SIM118
             if (
-                has_checkpoint
+                _leaves_checkpoint(step)
                 and "parent_folder" in step.inputs
                 and (earlier := step.inputs.parent_folder.creator)
             ):
@@ -74,13 +73,17 @@ def abandon(processes: Sequence[orm.ProcessNode], message: str) -> None:
     jobs = [step for step in steps if isinstance(step, orm.CalcJobNode)]
     chores: list[Chore] = [(_kill_job, job) for job in jobs if not job.is_terminated and job.get_job_id()]
     for job in filter(has_folder, jobs):
-        if PROBLEM_ATTRIBUTE not in job.base.attributes.keys() or job.is_finished_ok:  # noqa: SIM118
+        if job.is_finished_ok or not _leaves_checkpoint(job):
             chores.append((_remove_folder, job))
     _do(chores, wait=True)
     for step in steps:
         if not step.is_terminated:
             _mark_killed(step, message)
         step.seal()
+
+
+def _leaves_checkpoint(job: orm.CalcJobNode) -> bool:
+    return job.base.attributes.get(CHECKPOINT_ATTRIBUTE, False)
 
 
 def _descendants(process: orm.ProcessNode) -> list[orm.ProcessNode]:

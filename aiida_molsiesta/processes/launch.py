@@ -13,7 +13,6 @@ from aiida.manage import get_manager
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.processes.cleanup import abandon, removals_done
 from aiida_molsiesta.processes.runner import ForegroundRunner
-from aiida_molsiesta.processes.sqlite import quick_commits
 
 _SIGNAL_SECONDS = 0.05
 
@@ -35,7 +34,7 @@ def interrupts() -> Iterator[list[int]]:
 
 def run_in_foreground(builder: ProcessBuilder) -> orm.ProcessNode:
     runner = ForegroundRunner()
-    with quick_commits(), interrupts() as interrupted:
+    with interrupts() as interrupted:
         process = runner.instantiate_process(builder)
 
         async def step_until_interrupted() -> None:

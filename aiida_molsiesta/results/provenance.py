@@ -8,7 +8,7 @@ from typing import Any
 from aiida import orm
 from aiida.common.links import LinkType
 
-from aiida_molsiesta.calculations.versioned import NUMERICS_ATTRIBUTE
+from aiida_molsiesta.calculations.reuse import NUMERICS_ATTRIBUTE
 from aiida_molsiesta.core.atom.configuration import is_design_atom
 from aiida_molsiesta.results.group_queries import as_text
 

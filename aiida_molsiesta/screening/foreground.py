@@ -23,7 +23,7 @@ from aiida_molsiesta.processes.cleanup import is_here
 from aiida_molsiesta.processes.failures import last_line
 from aiida_molsiesta.processes.launch import interrupts
 from aiida_molsiesta.processes.runner import ForegroundRunner
-from aiida_molsiesta.processes.sqlite import quick_commits
+from aiida_molsiesta.processes.shortcuts import renew_spare_copy
 from aiida_molsiesta.screening.job import ScreenJob
 from aiida_molsiesta.screening.lane import ScreenLaneWorkChain, close_lanes, lane_inputs
 from aiida_molsiesta.screening.locks import sign_of_life
@@ -48,7 +48,6 @@ def run_lanes(
     engine = warm_engine(thread_variables(threads_per_lane(lanes))) if is_local else nullcontext(lambda: None)
     with (
         interrupts() as interrupted,
-        quick_commits(),
         engine as start_engine,
         sign_of_life() as (owner, lock),
         tempfile.TemporaryDirectory(prefix="molsiesta-", ignore_cleanup_errors=True) as scratch,
@@ -75,6 +74,7 @@ def run_lanes(
                     _stop(worker)
                 if not workers or next(polls) % _POLLS_PER_COUNT == 0:
                     show(finished + sum(map(_finished, workers)))
+                    renew_spare_copy()
         finally:
             for worker in workers:
                 _stop(worker)

@@ -6,29 +6,30 @@ at once, and not in its context, which is saved only after the step.
 
 import re
 from collections.abc import Sequence
+from contextvars import Context
 from typing import Any
 
 from aiida import orm
 from aiida.engine import ProcessState, ToContext, WorkChain, while_
 
+from aiida_molsiesta.calculations.reuse import is_usable
 from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.formats.molecules import Entry
-from aiida_molsiesta.inputs.structures import as_loaded, made_by, store_entry
+from aiida_molsiesta.inputs.structures import as_loaded, made_by, search_builder, store_entry
 from aiida_molsiesta.processes.cleanup import abandon, remove_folders, tidy_up
 from aiida_molsiesta.processes.failures import failed_steps
-from aiida_molsiesta.processes.internals import without_caller
+from aiida_molsiesta.processes.shortcuts import QuickLinks
 from aiida_molsiesta.screening import queue
 from aiida_molsiesta.screening.job import BY_ELEMENT, ScreenJob, software_version
 from aiida_molsiesta.screening.leftovers import remove_with_leftovers
 from aiida_molsiesta.screening.locks import exclusive, is_alive
-from aiida_molsiesta.screening.search import equal_search, labelled_search, unfinished_search
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 
 _INTERRUPTED = "The screening was interrupted."
 _ATTEMPTS = 2
 
 
-class ScreenLaneWorkChain(WorkChain):
+class ScreenLaneWorkChain(WorkChain, QuickLinks):
     """Runs the main job on a group's waiting rows, until there are none. `molsiesta screen` starts it."""
 
     @classmethod
@@ -73,16 +74,19 @@ class ScreenLaneWorkChain(WorkChain):
     def start_search(self) -> ToContext | None:
         # A worker died on the way, so the daemon may never have heard of it.
         abandon(
-            [job for job in unfinished_search(self.node) if job.process_state is ProcessState.CREATED],
+            [job for job in _unfinished_search(self.node) if job.process_state is ProcessState.CREATED],
             _INTERRUPTED,
         )
         entry = self._entry()
-        builder = labelled_search(entry, solvated="solvent" in self.inputs.job or entry.solvent is not None)
+        builder = search_builder(entry, solvated="solvent" in self.inputs.job or entry.solvent is not None)
         with exclusive():
-            search: Any = equal_search(builder, _active_lanes("extras.search").all(flat=True))
-            if search is None:
-                with without_caller():
-                    search = self.submit(builder)  # type: ignore[arg-type]
+            # Rows share a search, as in several solvents: one that has succeeded, or that a live lane runs.
+            equal = builder.process_class.earlier(builder)  # type: ignore[attr-defined]
+            watched = _active_lanes("extras.search").all(flat=True) if equal else []
+            done = [job for job in equal if is_usable(job) and "structure" in job.outputs]
+            running = [job for job in equal if not job.is_terminated and job.pk in watched]
+            if (search := next(iter(done + running), None)) is None:
+                search = Context().run(self.submit, builder)
                 self.node.base.extras.set("search", search.pk)
         self.ctx.search = search
         return None if search.is_terminated else ToContext(search=search)
@@ -99,7 +103,8 @@ class ScreenLaneWorkChain(WorkChain):
                     queue.link(key, orm.load_node(found[0]))
                     return None
             try:
-                run = self._submit()
+                # In an empty context it has no caller. Else to delete or export one molecule would take all.
+                run = Context().run(self._submit)
             except Exception as error:
                 known = isinstance(error, MolsiestaError)
                 reason = str(error) if known else f"It could not be started: {type(error).__name__}: {error}"
@@ -140,28 +145,26 @@ class ScreenLaneWorkChain(WorkChain):
                 "Run `verdi daemon restart`, and then the command again."
             )
         extras, entry = self.node.base.extras, self._entry()
-        # With the lane as its caller, to delete or export a molecule would take all of them.
-        with without_caller():
-            if not extras.get("structure", None):
-                if self.ctx.get("search") is None:
-                    loaded = store_entry(entry, self.inputs.lane["geometry"])
-                else:
-                    loaded = as_loaded(entry, made_by(self.ctx.search))
-                extras.set("structure", loaded.structure.pk)
-            structure: Any = orm.load_node(extras.get("structure"))
-            inputs, kinds = self.exposed_inputs(MoleculeWorkChain, "job"), structure.get_kind_names()
-            for port in inputs.keys() & BY_ELEMENT:
-                inputs[port] = {kind: node for kind, node in inputs[port].items() if kind in kinds}
-            inputs |= {"structure": structure, "charge": orm.Int(entry.charge)}
-            if entry.solvent is not None:
-                inputs["solvent"] = orm.Str(entry.solvent)
-            inputs["metadata"] = {"label": entry.name, "description": _mark(self.node)}
-            try:
-                return self.submit(MoleculeWorkChain, **inputs)
-            except ValueError as error:
-                if refusal := re.match(r"(?s)Error occurred validating port '[^']*': (.*)", str(error)):
-                    raise InputError(refusal[1]) from None
-                raise
+        if not extras.get("structure", None):
+            if self.ctx.get("search") is None:
+                loaded = store_entry(entry, self.inputs.lane["geometry"])
+            else:
+                loaded = as_loaded(entry, made_by(self.ctx.search))
+            extras.set("structure", loaded.structure.pk)
+        structure: Any = orm.load_node(extras.get("structure"))
+        inputs, kinds = self.exposed_inputs(MoleculeWorkChain, "job"), structure.get_kind_names()
+        for port in inputs.keys() & BY_ELEMENT:
+            inputs[port] = {kind: node for kind, node in inputs[port].items() if kind in kinds}
+        inputs |= {"structure": structure, "charge": orm.Int(entry.charge)}
+        if entry.solvent is not None:
+            inputs["solvent"] = orm.Str(entry.solvent)
+        inputs["metadata"] = {"label": entry.name, "description": _mark(self.node)}
+        try:
+            return self.submit(MoleculeWorkChain, **inputs)
+        except ValueError as error:
+            if refusal := re.match(r"(?s)Error occurred validating port '[^']*': (.*)", str(error)):
+                raise InputError(refusal[1]) from None
+            raise
 
 
 def lane_inputs(group: orm.Group, job: ScreenJob, owner: str = "") -> dict[str, Any]:
@@ -187,7 +190,7 @@ def close_lanes(lanes: Sequence[orm.ProcessNode], reason: str | None = None) -> 
     """Of lanes that nothing runs any more. Their molecules wait again, or have failed for this reason."""
     runs = [run for lane in lanes for run in _runs(lane)]
     # All at once, so that a remote computer is called only once.
-    searches = [job for lane in lanes for job in unfinished_search(lane)]
+    searches = [job for lane in lanes for job in _unfinished_search(lane)]
     abandon([*searches, *(run for run in runs if not run.is_finished)], _INTERRUPTED)
     remove_folders(job for run in runs if run.is_finished_ok for job in tidy_up(run))
     for lane in lanes:
@@ -229,6 +232,14 @@ def _runs(lane: orm.ProcessNode) -> list[Any]:
     is_main_job = {"process_type": MoleculeWorkChain.build_process_type(), "description": _mark(lane)}
     query.append(orm.WorkChainNode, with_incoming="structure", filters=is_main_job, tag="run")
     return query.order_by({"run": {"id": "desc"}}).all(flat=True)
+
+
+def _unfinished_search(lane: orm.ProcessNode) -> list[orm.CalcJobNode]:
+    """The one that the lane itself has started, if any."""
+    if not (pk := lane.base.extras.get("search", None)):
+        return []
+    jobs = orm.QueryBuilder().append(orm.CalcJobNode, filters={"id": pk}).all(flat=True)
+    return [job for job in jobs if not job.is_terminated]
 
 
 def _drop(lane: orm.ProcessNode, runs: list[Any]) -> None:

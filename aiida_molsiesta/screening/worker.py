@@ -10,14 +10,15 @@ from plumpy import LoadSaveContext
 
 from aiida_molsiesta.core.machinery.collector import collect_seldom
 from aiida_molsiesta.processes.runner import ForegroundRunner
-from aiida_molsiesta.processes.sqlite import quick_commits, wait_for_other_writers
+from aiida_molsiesta.processes.shortcuts import quick_commits
+from aiida_molsiesta.processes.sqlite import wait_for_other_writers
 
 
 def main(profile: str, pk: str) -> None:
     threading.Thread(target=_end_with_the_command, daemon=True).start()
     collect_seldom()
-    wait_for_other_writers()
     load_profile(profile)
+    wait_for_other_writers()
     runner = ForegroundRunner()
     assert runner.persister is not None
     lane: Any = runner.persister.load_checkpoint(int(pk)).unbundle(LoadSaveContext(runner=runner))

@@ -37,6 +37,7 @@ from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.data.spectrum import TransitionsData
 from aiida_molsiesta.inputs.structures import label_molecule, stored_charge
 from aiida_molsiesta.processes.failures import failure_reason
+from aiida_molsiesta.processes.shortcuts import QuickLinks
 from aiida_molsiesta.workflows import engines
 from aiida_molsiesta.workflows.charges import fit_charges
 from aiida_molsiesta.workflows.ground_state import GroundStateWorkChain
@@ -71,7 +72,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
         required_reach(inputs["charge_fit"].get_dict(), structure_geometry(structure).symbols)
 
 
-class MoleculeWorkChain(WorkChain):
+class MoleculeWorkChain(WorkChain, QuickLinks):
     """The ground state, ESP charges and absorption lines of an isolated, closed-shell molecule."""
 
     @classmethod

@@ -6,8 +6,8 @@ from aiida import orm
 from aiida.common import AttributeDict
 from aiida.engine import ProcessHandlerReport, process_handler, while_
 
-from aiida_molsiesta.calculations.relaxation import RelaxCalculation, problem_digest
-from aiida_molsiesta.processes.cleanup import PROBLEM_ATTRIBUTE
+from aiida_molsiesta.calculations.relaxation import RelaxCalculation
+from aiida_molsiesta.processes.cleanup import has_folder
 from aiida_molsiesta.processes.failures import failure_reason
 from aiida_molsiesta.workflows.restart import RestartWorkChain
 
@@ -58,8 +58,12 @@ class RelaxWorkChain(RestartWorkChain):
 
 def _unfinished_folder(inputs: AttributeDict) -> orm.RemoteData | None:
     """That of the latest job on this problem, unless it converged."""
-    same_problem = {f"attributes.{PROBLEM_ATTRIBUTE}": problem_digest(inputs)}
-    query = orm.QueryBuilder().append(orm.CalcJobNode, filters=same_problem, tag="job")
-    query.append(orm.RemoteData, with_incoming="job", filters={"dbcomputer_id": inputs.code.computer.pk})
-    folder: Any = query.order_by({"job": {"id": "desc"}}).first(flat=True)
-    return None if folder is None or folder.is_cleaned or folder.creator.is_finished_ok else folder
+    computer = inputs.code.computer
+    jobs = [
+        job
+        for job in RelaxCalculation.earlier(inputs)
+        if job.computer == computer and "remote_folder" in job.outputs
+    ]
+    if not jobs or jobs[-1].is_finished_ok or not has_folder(jobs[-1]):
+        return None
+    return jobs[-1].outputs.remote_folder

@@ -5,9 +5,10 @@ from typing import Any
 from aiida.engine import BaseRestartWorkChain, ExitCode
 
 from aiida_molsiesta.processes.cleanup import jobs_of, remove_folders
+from aiida_molsiesta.processes.shortcuts import QuickLinks
 
 
-class RestartWorkChain(BaseRestartWorkChain):
+class RestartWorkChain(BaseRestartWorkChain, QuickLinks):
     """It removes folders itself. AiiDA's opens a connection for each, and fails on an SSH error."""
 
     #: Whether a later run can use the folders of one that has failed.

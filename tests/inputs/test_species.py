@@ -1,11 +1,11 @@
 import pytest
 from aiida import orm
 
+from aiida_molsiesta.calculations import reuse
 from aiida_molsiesta.calculations.pseudo import generate_pseudo
 from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.psf import format_psf
-from aiida_molsiesta.inputs import reuse
 from aiida_molsiesta.inputs.species import (
     default_pseudo_node,
     pseudos_from_folder,
@@ -38,7 +38,7 @@ def test_other_numerics_and_invalidated_results_are_not_reused(monkeypatch):
     first = default_pseudo_node("H", "lda")
     first.creator.base.caching.is_valid_cache = False
     second = default_pseudo_node("H", "lda")
-    monkeypatch.setattr(reuse, "numerics_version", lambda: "other")
+    monkeypatch.setattr(reuse, "numerics_version", lambda *_: "other")
     assert len({first.uuid, second.uuid, default_pseudo_node("H", "lda").uuid}) == 3
 
 

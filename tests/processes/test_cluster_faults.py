@@ -5,29 +5,23 @@ import time
 from contextlib import ExitStack
 from dataclasses import replace
 
-import numpy as np
 import paramiko
 import pytest
 from aiida import orm
 from aiida.common.links import LinkType
-from aiida.engine import Runner
-from aiida.manage import get_manager
 from aiida.transports.plugins.ssh import SshTransport
 from click.testing import CliRunner
-from sqlalchemy import Engine, event, text
 
-from aiida_molsiesta.calculations.structure import new_structure
 from aiida_molsiesta.cli import main
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.inputs.local_code import local_code
-from aiida_molsiesta.processes import cleanup, sqlite
+from aiida_molsiesta.processes import cleanup
 from aiida_molsiesta.processes.sqlite import require_locks
 from aiida_molsiesta.results.rows import ROW_MARK
 from aiida_molsiesta.screening.builder import screen_job
 from aiida_molsiesta.screening.lane import ScreenLaneWorkChain
 from aiida_molsiesta.screening.leftovers import remove_with_leftovers
 from aiida_molsiesta.screening.locks import exclusive, sign_of_life
-from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 from tests.screening.test_rows import OPTIONS
 from tests.siesta_runs import siesta_code
 
@@ -138,14 +132,3 @@ def test_the_engines_jobs_beside_siesta_have_scheduler_options_of_their_own():
         assert given.items() <= job["metadata"]["options"].items()
     with pytest.raises(InputError, match="--engine-code"):
         replace(options, engine_code=None)
-
-
-def test_a_process_makes_its_worker_wait_for_other_writers():
-    """As in the daemon, which never opens the profile through our commands."""
-    if event.contains(Engine, "checkout", sqlite._set_timeout):
-        event.remove(Engine, "checkout", sqlite._set_timeout)
-    session = get_manager().get_profile_storage().get_session()
-    session.execute(text("PRAGMA busy_timeout = 5000"))
-    builder = MoleculeWorkChain.get_builder_from_protocol(new_structure("HH", np.eye(3)[:2] / 2), "fast")
-    Runner().instantiate_process(builder).node.set_process_state("killed")
-    assert session.execute(text("PRAGMA busy_timeout")).scalar() >= 60_000

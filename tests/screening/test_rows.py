@@ -193,7 +193,7 @@ def test_the_key_follows_what_decides_the_numbers(aiida_profile, tmp_path, monke
     assert len({plain, *(key(**change) for change in changes)}) == len(changes) + 1
     assert plain == key(spelling, lanes=2, scheduler=("max_wallclock_seconds=60",), dark=True)
     assert key(**changes[-1]) != key(spelling, **changes[-1])
-    monkeypatch.setattr(screen_job_module, "numerics_version", lambda: "changed")
+    monkeypatch.setattr(screen_job_module, "numerics_version", lambda *_: "changed")
     assert key() != plain
 
 

@@ -83,7 +83,7 @@ def test_the_cache_is_used_only_for_the_same_numerics(monkeypatch):
 
     with enable_caching():
         first, second = run(), run()
-        monkeypatch.setattr(engine_job, "numerics_version", lambda: "changed")
+        monkeypatch.setattr(engine_job, "numerics_version", lambda *_: "changed")
         third = run()
     assert second.base.caching.get_cache_source() == first.uuid
     assert "numerics differ" in third.exit_message and third.base.caching.get_cache_source() is None

@@ -14,14 +14,44 @@ _COMMENT_OR_STRING = re.compile(
 )
 
 
+_FORMAT_IMPORT = re.compile(r"from aiida_molsiesta\.(formats[\w.]*) import (\([^)]*\)|.*)")
+
+
 @cache
-def numerics_version() -> str:
-    """A digest of the code that results depend on. Nobody can forget to raise it."""
-    digest = hashlib.sha256()
-    for layer in ("core", "formats", "engine"):
-        for path in sorted((_PACKAGE / layer).rglob("*.py")):
-            digest.update(bare_code(path.read_text(encoding="utf-8")).encode() + b"\0")
-    return digest.hexdigest()[:16]
+def numerics_version(*modules: str) -> str:
+    """A digest of the code that results depend on. Nobody can forget to raise it.
+
+    That is `core`, `engine` and the records between them. Of the other formats it is only those that
+    `modules` import, so a change to a reader voids only the steps that read with it.
+    """
+    sources = _sources()
+    names = {name for name in sources if name.startswith(("core", "engine"))}
+    waiting = ["formats.record", *(module.removeprefix("aiida_molsiesta.") for module in modules)]
+    formats = {"formats.record"}
+    while waiting:
+        for package, members in _FORMAT_IMPORT.findall(sources.get(waiting.pop(), "")):
+            imported = {package, *(f"{package}.{member}" for member in re.findall(r"\w+", members))}
+            waiting += (new := (imported & sources.keys()) - formats)
+            formats |= new
+    code = "\0".join(_bare_module(name) for name in sorted(names | formats))
+    return hashlib.sha256(code.encode()).hexdigest()[:16]
+
+
+@cache
+def _sources() -> dict[str, str]:
+    """By module. All are read at once, since a daemon worker goes on with its code after an upgrade."""
+    return {
+        ".".join(path.relative_to(_PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path.read_text(
+            encoding="utf-8"
+        )
+        for layer in ("core", "formats", "engine", "calculations")
+        for path in (_PACKAGE / layer).rglob("*.py")
+    }
+
+
+@cache
+def _bare_module(name: str) -> str:
+    return bare_code(_sources()[name])
 
 
 def bare_code(source: str) -> str:

@@ -6,6 +6,7 @@ from aiida import orm
 from aiida.common import AttributeDict
 from aiida.engine import ExitCode, WorkChain
 
+from aiida_molsiesta.calculations.engine_job import EngineCalculation
 from aiida_molsiesta.calculations.ensemble import (
     as_conformer,
     move_conformers,
@@ -14,11 +15,11 @@ from aiida_molsiesta.calculations.ensemble import (
 )
 from aiida_molsiesta.calculations.ensemble_jobs import (
     ConformersCalculation,
-    FindableCalculation,
     HessiansCalculation,
 )
 from aiida_molsiesta.calculations.ground_state import molecule_inputs
 from aiida_molsiesta.calculations.method import method_of
+from aiida_molsiesta.calculations.reuse import is_usable
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.geometry import ANY_SOLVENT
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
@@ -131,9 +132,9 @@ class FrameSourcesWorkChain(WorkChain):
         self.ctx.frames = sample_frames(self.ctx.conformers, self.inputs.parameters, hessians)
         return None
 
-    def _find_or_submit(self, calculation: type[FindableCalculation], inputs: dict[str, Any]) -> None:
+    def _find_or_submit(self, calculation: type[EngineCalculation], inputs: dict[str, Any]) -> None:
         """The next step finds the job in `ctx.job`."""
-        if done := [job for job in calculation.jobs_like(inputs) if job.is_finished_ok]:
+        if done := list(filter(is_usable, calculation.earlier(inputs))):
             self.ctx.job = done[0]
         else:
             self.to_context(

@@ -120,7 +120,7 @@ class EnsembleWorkChain(FrameSourcesWorkChain):
         ctx.total, ctx.spectra, ctx.earlier_folders = len(ctx.pending), [], []
         ctx.deaths, ctx.lost, ctx.idle = [], [], 0
         computer = self._job.code.computer
-        for job in FramesCalculation.jobs_like(self._problem()):
+        for job in FramesCalculation.earlier(self._problem()):
             if "spectra" in job.outputs:
                 self._take(job.outputs.spectra)
             elif "remote_folder" in job.outputs and has_folder(job) and job.computer == computer:
