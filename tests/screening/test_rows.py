@@ -181,7 +181,10 @@ def test_the_key_follows_what_decides_the_numbers(aiida_profile, tmp_path, monke
         return screen_job(replace(OPTIONS, **changes), "HCO", lanes)[0].key(entry)
 
     changes = [
-        {"xc": "pbe"},
+        {"method": {"xc": "pbe"}},
+        {"method": {"xc": "lrc-wpbe"}},
+        {"method": {"xc": "lrc-wpbe", "omega": 0.25}},
+        {"method": {"solvent": "water"}},
         {"protocol": "paper"},
         {"relax": True},
         {"no_spectrum": True},
