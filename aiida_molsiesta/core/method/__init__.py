@@ -1,1 +1,1 @@
-"""What a user chooses of the physics: the functional and the surroundings."""
+"""What a user chooses of the physics: the method, with its functional and its surroundings."""
