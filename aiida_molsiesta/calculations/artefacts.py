@@ -10,6 +10,7 @@ from aiida_molsiesta.core.spectrum.line_fit import listed_in_ev
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.truncation.lone_pairs import ARTEFACT_SHARE, DOUBTFUL_SHARE, lone_pair_shares
 from aiida_molsiesta.data.ground_state import GroundStateData
+from aiida_molsiesta.data.maximum import maximum_attributes
 from aiida_molsiesta.data.spectrum import ResponseData, TransitionsData
 
 
@@ -25,6 +26,7 @@ def flag_artefacts(
     bright = (line for line in lines if line["oscillator_strength"] > BRIGHT and not line["artefact"])
     flagged = TransitionsData._wrap(spectrum)
     flagged.base.attributes.set_many({"transitions": lines, "first_bright": next(bright, None)})
+    flagged.base.attributes.set_many(maximum_attributes(lines, spectrum.has_bright_below))
     if solved.triplets is not None:
         listed, triplet_shares = flagged.get_dict()["triplets"], _shares(state, solved.triplets)
         triplet, singlet = _first_true_ev(solved.triplets, triplet_shares), _first_true_ev(solved, by_pole)

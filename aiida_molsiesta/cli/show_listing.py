@@ -1,43 +1,22 @@
-"""A group's rows, as a table and as files."""
+"""A group's rows, as files, and what is said about them."""
 
+import re
 import sys
+from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 
 import click
 
 from aiida_molsiesta.cli.output import say
+from aiida_molsiesta.cli.show_table import wrapped
+from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.csv_table import write_csv
-from aiida_molsiesta.report.table import cells, common_warnings
 from aiida_molsiesta.results.columns import COMPARED
-from aiida_molsiesta.results.listing import COLUMNS, Listing, full_results
+from aiida_molsiesta.results.listing import Listing, full_results
 from aiida_molsiesta.results.warnings import SEMILOCAL, SEMILOCAL_ADVICE
 
-_OWN_COLUMNS_SHOWN = 5
-# A longer name or string moves the rest of its own line, and not that of every line.
-_WIDEST_COLUMN = 48
-
-
-def print_rows(listing: Listing) -> None:
-    """Plain text, since rich would take longer over a large group than all the queries."""
-    asked_for = listing.asked_for
-    hidden = [key for key in listing.own_columns[_OWN_COLUMNS_SHOWN:] if key not in asked_for]
-    columns, subject = [], ""
-    for column, texts in cells(listing).items():
-        if column.key in asked_for or not (column.page_only or column.key in hidden):
-            # Of `Strongest (eV)` and then `Strongest (nm)`, the second needs only its unit.
-            start, _, end = column.heading.rpartition(" ")
-            texts, subject = [end if column.form and start == subject else column.heading, *texts], start
-            width = min(_WIDEST_COLUMN, max(map(len, texts)))
-            columns.append([text.rjust(width) if column.form else text.ljust(width) for text in texts])
-    common, ends = common_warnings(listing.rows), ["Status"]
-    for row in listing.rows:
-        warnings = " ".join(text for text in row["warnings"] if text not in common)
-        ends.append(f"{row['status']}  Warning: {warnings}" if warnings else row["status"])
-    click.echo("\n".join(_printable("  ".join(line)) for line in zip(*columns, ends, strict=True)))
-    if hidden:
-        say(f"The list has {len(hidden)} more columns, which --csv and --json give.")
-    for warning in common:
-        say(_printable(f"Warning, for every result: {warning}"))
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,8})(\.[0-9]{1,6})?")
 
 
 def print_json_rows(listing: Listing, dark: bool) -> None:
@@ -52,10 +31,24 @@ def print_json_rows(listing: Listing, dark: bool) -> None:
     write(b"\n]\n")
 
 
-def write_csv_rows(listing: Listing, file: str, with_band: bool) -> None:
-    keys = _exported(listing, with_band)
-    rows = ([" ".join(row[key]) if key == "warnings" else row[key] for key in keys] for row in listing.rows)
-    write_csv(sys.stdout if file == "-" else Path(file), keys, rows)
+def write_table_rows(listing: Listing, file: str, with_band: bool, chosen: Sequence[str] = ()) -> None:
+    """As a workbook if the name ends in .xlsx, and else as CSV."""
+    keys = list(dict.fromkeys(chosen)) or _exported(listing, with_band)
+    rows = [[" ".join(row[key]) if key == "warnings" else row[key] for key in keys] for row in listing.rows]
+    suffix = Path(file).suffix.lower()
+    if suffix in (".xls", ".xlsm", ".xlsb", ".ods", ".numbers"):
+        raise InputError(f"{file}: --csv writes CSV, or a workbook if the name ends in .xlsx.")
+    if suffix != ".xlsx":
+        write_csv(sys.stdout if file == "-" else Path(file), keys, rows)
+        return
+    from aiida_molsiesta.formats.xlsx_table import write_xlsx
+
+    for index in (index for index, key in enumerate(keys) if key in listing.own_columns):
+        # A list's column of plain numbers can be summed and plotted. `007` and `1e5` may be names.
+        if all(_PLAIN_NUMBER.fullmatch(row[index] or "0") for row in rows):
+            for row in rows:
+                row[index] = row[index] and Decimal(row[index])
+    write_xlsx(Path(file), keys, rows)
 
 
 def write_sdf_rows(listing: Listing, path: Path, with_band: bool) -> None:
@@ -76,24 +69,20 @@ def summarise(listing: Listing, with_band: bool, is_stdout_free: bool) -> None:
     if left_out:
         words = {"unknown": "with an unknown value in a filtered column"}
         counts = (f"{count} {words.get(state, state)}" for state, count in sorted(left_out.items()))
-        say(f"Left out: {', '.join(counts)}.")
+        say(wrapped(f"Left out: {', '.join(counts)}."))
     done = [row for row in rows if row["status"] == "ok"]
     if with_band and ("unknown" in left_out or any(row["band_strength"] is None for row in done)):
         say("A strength is unknown where the computed window does not cover the band. Screen with --window.")
     if unbound := sum(row["homo_ev"] > 0 for row in done):
         say(f"Warning: in {unbound} of them the HOMO lies above 0 eV, so their results depend on the basis.")
     for warning in listing.warnings:
-        say(f"Warning: {warning}")
+        say(wrapped(f"Warning: {warning}"))
     if listing.comparison is not None:
-        click.echo("\n".join(["", *map(_printable, listing.comparison.sentences())]), err=not is_stdout_free)
+        click.echo("\n".join(["", *map(wrapped, listing.comparison.sentences())]), err=not is_stdout_free)
     if any(row["xc"] in SEMILOCAL and row["strongest_ev"] for row in done):
-        say(SEMILOCAL_ADVICE)
+        say(wrapped(SEMILOCAL_ADVICE))
 
 
 def _exported(listing: Listing, with_band: bool) -> list[str]:
-    compared = [column.key for column in COMPARED if listing.comparison]
-    return [*(key for key in COLUMNS if with_band or key != "band_strength"), *listing.own_columns, *compared]
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    ours = [c.key for c in listing.columns if c not in COMPARED and (with_band or c.key != "band_strength")]
+    return [*ours, *listing.own_columns, *(column.key for column in COMPARED if listing.comparison)]

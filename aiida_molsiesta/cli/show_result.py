@@ -18,6 +18,7 @@ _ENERGIES = {
     "energy_ev": "Energy",
     "solvation_energy_ev": "Solvation energy",
     "homo_ev": "HOMO",
+    "lumo_ev": "LUMO",
     "gap_ev": "Gap",
     "first_triplet_ev": "First triplet",
     "singlet_triplet_gap_ev": "Singlet-triplet gap",
@@ -52,7 +53,7 @@ def _fixed(value: float, digits: int) -> str:
 
 def _print_ground_state(result: dict[str, Any]) -> None:
     dipole = result["dipole_debye"]
-    rows = [
+    rows = _maximum_rows(result) + [
         (label, _fixed(result[key], 4), "eV")
         for key, label in _ENERGIES.items()
         if result.get(key) is not None
@@ -70,6 +71,15 @@ def _print_ground_state(result: dict[str, Any]) -> None:
     if surroundings := surroundings_text(result):
         title += f", in {surroundings}"
     print_table(title, ("", "", ""), rows)
+    if (note := result.get("lambda_max_note")) and note not in result["warnings"]:
+        click.echo(f"{note}\n")
+
+
+def _maximum_rows(result: dict[str, Any]) -> list[tuple[str, str, str]]:
+    if not result.get("lambda_max_nm"):
+        return []
+    about = f"{result['lambda_max_ev']:.3f} eV, ε = {result['lambda_max_epsilon']:.0f} L/(mol cm)"
+    return [("λmax", _fixed(result["lambda_max_nm"], 1), f"nm  ({about})")]
 
 
 def _print_atoms(result: dict[str, Any]) -> None:

@@ -18,6 +18,7 @@ from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies
 from aiida_molsiesta.core.spectrum.transitions import Transition
+from aiida_molsiesta.data.maximum import maximum_attributes
 from aiida_molsiesta.data.record import RecordData
 
 # A triplet does not absorb.
@@ -83,6 +84,7 @@ class TransitionsData(RecordData[Spectrum]):
                 (line for line in transitions if line["oscillator_strength"] > BRIGHT), None
             ),
             "bright_below_window": record.has_bright_below,
+            **maximum_attributes(transitions, record.has_bright_below),
             "static_polarisability_bohr3": float(record.static_polarisability.trace() / 3),
             "static_polarisability_tensor_bohr3": record.static_polarisability.tolist(),
             "converged": record.converged,

@@ -1,6 +1,7 @@
 """The page of a screened group."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from dataclasses import asdict
 from typing import Any
 
@@ -9,7 +10,9 @@ from aiida import orm
 from aiida_molsiesta.formats.measurements import cell_numbers
 from aiida_molsiesta.report.drawing import drawing, smiles_drawing
 from aiida_molsiesta.report.page import plotted_spectrum, render
-from aiida_molsiesta.report.table import cells, common_warnings
+from aiida_molsiesta.report.table import cells, common_warnings, row_remarks
+from aiida_molsiesta.results.columns import Column
+from aiida_molsiesta.results.keys import method_name
 from aiida_molsiesta.results.lines import Band
 from aiida_molsiesta.results.listing import STATES, Listing, full_results, list_results, state_of
 from aiida_molsiesta.results.provenance import settings_used
@@ -26,16 +29,20 @@ def group_page(
     listing = list_results(group, against=against, within_nm=within_nm)
     table = {column: texts for column, texts in cells(listing).items() if column.key not in _APART}
     # What the user came for goes first, since a narrow window cuts off the table's end.
-    table = dict(sorted(table.items(), key=lambda item: _rank(item[0].key, listing)))
+    table = dict(sorted(table.items(), key=lambda item: _rank(item[0], listing)))
     sort_values = {column.key: _sort_values(listing, column.key) for column in table}
     common, rows, plotted = common_warnings(listing.rows), [], []
+    remarks, models = row_remarks(listing), defaultdict[str, Counter[str]](Counter)
     for index, (row, result) in enumerate(zip(listing.rows, full_results(listing.rows), strict=True)):
+        if row["status"] == "ok":
+            for title, text in _model(result, listing).items():
+                models[title][text] += 1
         rows.append(
             {
                 **{key: row[key] for key in (*_APART, "status", "place", "uuid")},
                 "state": state_of(row),
                 "drawing": _drawing(result),
-                "warnings": [text for text in row["warnings"] if text not in common],
+                "warnings": [text for text in remarks[index] if text not in common],
                 "has_spectrum": row["window_max_ev"] is not None,
                 "cells": [texts[index] for texts in table.values()],
             }
@@ -55,13 +62,24 @@ def group_page(
     is_semilocal = any(row["xc"] in SEMILOCAL and row["strongest_ev"] for row in listing.rows)
     notes = [*listing.warnings, *[SEMILOCAL_ADVICE] * is_semilocal]
     if within_nm is not None:
-        notes.append("The strongest line is that from {:.0f} to {:.0f} nm.".format(*sorted(within_nm)))
+        notes.append(
+            "λmax and the strongest line are of the lines from {:.0f} to {:.0f} nm.".format(
+                *sorted(within_nm)
+            )
+        )
     return render(
         "group",
-        {"rows": plotted, "inNm": in_nm, "comparison": listing.comparison and asdict(listing.comparison)},
+        {
+            "rows": plotted,
+            "inNm": in_nm,
+            "comparison": listing.comparison and asdict(listing.comparison),
+            "maximumKey": listing.key("lambda_max_nm"),
+        },
         title=group.label,
         group=group,
         rows=rows,
+        models=models,
+        first_quantity=listing.key("lambda_max_nm" if in_nm else "lambda_max_ev"),
         columns=list(table),
         comparison=listing.comparison,
         notices=common,
@@ -74,13 +92,24 @@ def group_page(
     )
 
 
-def _rank(key: str, listing: Listing) -> int:
-    if key.startswith("strongest_") or key == "solvent":
-        return 0
-    is_measured = listing.comparison is not None and key == listing.comparison.column
-    if is_measured or key.startswith(("error_", "calibrated_")):
+def _model(result: dict[str, Any], listing: Listing) -> dict[str, str]:
+    made = re.search(r"Geometry: (.*?)(;|\.$|\. )", result["geometry"] or "")
+    geometry = (made[1] if made else "as given") + ", then relaxed" * ("relaxation" in result)
+    protocol = result[listing.key("protocol")] or "not recorded"
+    return {"Protocol": protocol, "Functional": method_name(result), "Geometry": geometry}
+
+
+def _rank(column: Column, listing: Listing) -> int:
+    compared = listing.comparison
+    if compared is not None and column.key == compared.column:
         return 1
-    return 3 if key in listing.own_columns else 2
+    if column.key in listing.own_columns:
+        return 4
+    if column.key.startswith("strongest_"):
+        return 0 if compared is not None and not compared.is_of_maxima else 2
+    if column.key.startswith("lambda_max_") or column.key == "solvent":
+        return 0
+    return 1 if column.key.startswith(("error_", "calibrated_")) else 3
 
 
 def _sort_values(listing: Listing, key: str) -> list[Any]:

@@ -13,6 +13,7 @@ from markupsafe import Markup, escape
 from aiida_molsiesta import __version__
 from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
 from aiida_molsiesta.core.spectrum import BRIGHT
+from aiida_molsiesta.core.spectrum.maximum import BAND_FWHM_EV
 from aiida_molsiesta.report.spectrum import molar_absorptivity
 from aiida_molsiesta.results.lines import true_lines, window_ev
 
@@ -41,6 +42,7 @@ def render(kind: str, data: dict[str, Any], **context: Any) -> str:
         data=data | constants,
         version=__version__,
         bright=BRIGHT,
+        band_fwhm_ev=BAND_FWHM_EV,
         **context,
     )
 

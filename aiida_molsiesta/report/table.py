@@ -1,32 +1,41 @@
 """A listing's cells as people read them, in the terminal and on the page. It loads nothing heavy."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
-from aiida_molsiesta.results.columns import ALL, COMPARED, Column
+from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.results.columns import COMPARED, Column
 from aiida_molsiesta.results.listing import Listing
+from aiida_molsiesta.results.maximum import NOTE_KEY
 
 UNKNOWN = "?"
-_LINE_PREFIXES = ("first_bright_", "strongest_")
 # These are not computed, so where they are empty nothing is missing.
 _GIVEN = ("number", "smiles", "point_charges", "field", *(column.key for column in COMPARED))
-_OURS = {column.key for column in ALL}
+_FIRST = (
+    "number", "name", "lambda_max_nm", "lambda_max_ev", "lambda_max_epsilon", "formula", "charge",
+    "energy_ev", "homo_ev", "lumo_ev",
+)  # fmt: skip
 _LONGEST_OWN_CELL = 40
 _FEWEST_SHARING = 3
 
 
 def cells(listing: Listing) -> dict[Column, list[str]]:
     """The columns that have a heading and something to show or were asked for, with the list's own."""
-    ours = [column for column in (*ALL, *COMPARED * bool(listing.comparison)) if column.heading]
-    own = [Column(key, _shortened(key)) for key in listing.own_columns]
-    # The long strings go last.
-    columns = sorted([*ours, *own], key=lambda column: (column.key == "smiles", column in COMPARED))
-    table = {column: _column_cells(listing.rows, column) for column in columns}
-    return {
-        column: texts
-        for column, texts in table.items()
-        if column.key in listing.asked_for or {*texts} - {"", UNKNOWN}
-    }
+    rows, asked_for = listing.rows, listing.asked_for
+    ours = [column for column in listing.columns if column.heading or column.key in asked_for]
+    table = {column: _column_cells(rows, column) for column in ours}
+    for key in listing.own_columns:
+        if key in asked_for or not _repeats_the_solvent(rows, key):
+            table[Column(key, _shortened(key))] = [_shortened(row[key] or "") for row in rows]
+    columns = sorted(table, key=lambda column: _place(column, listing))
+    return {c: table[c] for c in columns if c.key in asked_for or {*table[c]} - {"", UNKNOWN}}
+
+
+def row_remarks(listing: Listing) -> list[list[str]]:
+    """Each row's warnings, and why it has no λmax."""
+    key = listing.key(NOTE_KEY)
+    return [list(dict.fromkeys(filter(None, [*row["warnings"], row[key]]))) for row in listing.rows]
 
 
 def common_warnings(rows: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -39,17 +48,45 @@ def common_warnings(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     )
 
 
+def _place(column: Column, listing: Listing) -> int:
+    """λmax follows the name, the LUMO the HOMO, and the long strings go last."""
+    if column.key in listing.own_columns:
+        return len(_FIRST) + 1
+    if column.plain_key in _FIRST:
+        return _FIRST.index(column.plain_key)
+    return len(_FIRST) + 2 * (column in COMPARED) + 3 * (column.key == "smiles")
+
+
+def _repeats_the_solvent(rows: Sequence[Mapping[str, Any]], key: str) -> bool:
+    """Whether the list's column names, in any spelling, the solvents that were computed."""
+    done = [row for row in rows if row["status"] == "ok"]
+    return any(row["solvent"] for row in done) and all(
+        _solvent_name(row[key] or "") == (row["solvent"] or "") for row in done
+    )
+
+
+@cache
+def _solvent_name(text: str) -> str | None:
+    from aiida_molsiesta.core.method.solvents import solvent_from
+
+    try:
+        return "" if text.casefold() in ("", "vacuum", "gas") else solvent_from(text).name
+    except InputError:
+        return None
+
+
 def _column_cells(rows: Sequence[Mapping[str, Any]], column: Column) -> list[str]:
-    key, form = column.key, column.form
-    if key not in _OURS and not form:
-        return [_shortened(row[key] or "") for row in rows]
-    return [_absent(row, key) if row[key] is None else format(row[key], form) for row in rows]
+    key, form, plain = column.key, column.form, column.plain_key
+    if key == "warnings":
+        return [" ".join(row[key]) for row in rows]
+    return [_absent(row, plain) if row[key] is None else format(row[key], form) for row in rows]
 
 
 def _absent(row: Mapping[str, Any], key: str) -> str:
     if row["status"] != "ok" or key in _GIVEN or (key == "solvation_energy_ev" and not row["solvent"]):
         return ""
-    if key.startswith(_LINE_PREFIXES) and row["window_max_ev"] is not None and row["strongest_ev"] is None:
+    is_dark = key.startswith(("first_bright_", "strongest_")) and row["strongest_ev"] is None
+    if row["window_max_ev"] is not None and (is_dark or key.startswith("lambda_max_")):
         return "none"
     return "vacuum" if key == "solvent" else UNKNOWN
 

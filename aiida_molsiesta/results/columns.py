@@ -5,6 +5,11 @@ It loads nothing heavy, so that `--help` stays quick.
 
 from dataclasses import dataclass
 
+#: It follows the title of a list's column where one of `FIRST_KEYS` has that title.
+LIST_MARK = " (list)"
+#: It follows any other key of ours where a list's column has that title.
+COMPUTED_MARK = " (computed)"
+
 
 @dataclass(frozen=True)
 class Column:
@@ -19,8 +24,12 @@ class Column:
     name: str = ""
     #: With this help, the option `--NAME LOW:HIGH` filters on it.
     help: str = ""
-    #: The printed table has no room for it.
+    #: The printed table has it only on request.
     page_only: bool = False
+
+    @property
+    def plain_key(self) -> str:
+        return self.key.removesuffix(COMPUTED_MARK)
 
 
 # Scripts may count the columns of a CSV file, so new ones go after `uuid`.
@@ -32,7 +41,15 @@ ALL = (
     Column("charge", "Charge", "d", "ground_state.charge"),
     Column("xc", source="ground_state.xc"),
     Column("energy_ev", "Energy (eV)", ".3f", "ground_state.energy_ev", "energy", page_only=True),
-    Column("homo_ev", "HOMO (eV)", ".3f", "ground_state.homo_ev", "homo", page_only=True),
+    Column(
+        "homo_ev",
+        "HOMO (eV)",
+        ".3f",
+        "ground_state.homo_ev",
+        "homo",
+        "The HOMO's energy, in eV.",
+        page_only=True,
+    ),
     Column("gap_ev", "Gap (eV)", ".3f", "ground_state.gap_ev", "gap", "The HOMO-LUMO gap, in eV."),
     Column("dipole_norm_debye", "Dipole (D)", ".3f", "ground_state.dipole_norm_debye", "dipole", "In debye."),
     Column(
@@ -45,7 +62,7 @@ ALL = (
     Column("window_max_ev", "Computed to (eV)", ".2f", page_only=True),
     Column("place"),
     Column("uuid"),
-    Column("strongest_ev", "Strongest (eV)", ".3f", "", "strongest", "The window's strongest line: λmax."),
+    Column("strongest_ev", "Strongest (eV)", ".3f", "", "strongest", "The window's strongest line."),
     Column("strongest_nm", "Strongest (nm)", ".1f", name="strongest"),
     Column("strongest_strength", "Strongest f", ".4f"),
     Column("solvent", "Solvent", source="ground_state.solvent"),
@@ -73,10 +90,29 @@ ALL = (
     Column("smiles", "SMILES"),
     Column("warnings"),
     Column("geometry"),
+    Column("lambda_max_nm", "λmax (nm)", ".1f", "", "lambda-max", "The reddest real band's maximum."),
+    Column("lambda_max_ev", "λmax (eV)", ".3f", name="lambda-max"),
+    Column("lambda_max_epsilon", "ε (1/M/cm)", ".0f", "", "epsilon", "ε at λmax, in L/(mol cm)."),
+    Column("lambda_max_note"),
+    Column("lumo_ev", "LUMO (eV)", ".3f", "", "lumo", "The LUMO's energy, in eV.", page_only=True),
+    Column("protocol", source="ground_state.protocol"),
 )
 #: What `--against` adds.
 COMPARED = (
     Column("error_ev", "Error (eV)", "+z.3f"),
     Column("calibrated_ev", "Calibrated (eV)", ".3f", name="calibrated"),
     Column("calibrated_nm", "Calibrated (nm)", ".1f", name="calibrated"),
+)
+#: The keys of rows and results in the first releases. Lists have given way to them since, so they stay.
+FIRST_KEYS = frozenset(
+    """
+    band_strength calibrated_ev calibrated_nm charge dipole_debye dipole_norm_debye dispersion
+    eigenvalues_ev energy_ev error_ev esp_charges esp_poorly_determined_atoms esp_relative_rms_error field
+    field_v_ang first_bright_ev first_bright_nm first_bright_strength first_triplet_ev forces_ev_ang formula
+    frequency_evaluations gap_ev geometry homo_ev kernel_applications name number occupied_orbitals
+    optical_permittivity permittivity place point_charges point_charges_total positions_ang pseudo_xc
+    relaxation resp_charges resp_relative_rms_error siesta singlet_triplet_gap_ev smiles solvation_energy_ev
+    solvent static_polarisability_bohr3 status strongest_ev strongest_nm strongest_strength symbols tda
+    transitions triplets uuid warnings window_max_ev window_min_ev window_ry xc
+    """.split()  # noqa: SIM905
 )

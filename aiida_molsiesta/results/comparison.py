@@ -1,4 +1,4 @@
-"""The strongest lines against measured maxima: the errors, and a linear calibration. All is done in eV."""
+"""Computed against measured maxima: the errors, and a linear calibration. All is done in eV."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,10 @@ from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
 from aiida_molsiesta.formats.measurements import RANGES, cell_numbers, in_ev, likely_unit, named_unit
 
 _FEWEST_FOR_A_LINE = 3
+# With fewer, one molecule more or less changes the slope and the rank correlation much.
+_FEWEST_TO_TRUST = 8
+# A calibration must take at least this share off the error.
+_SMALLEST_GAIN = 0.1
 # Computed energies that spread less than this fix no slope.
 _SMALLEST_SPREAD_EV = 1e-3
 _NAMED_ROWS = 3
@@ -45,6 +49,8 @@ class Comparison:
     rank_correlation: float | None
     calibration: Calibration | None
     notes: list[str]
+    #: Whether λmax was compared, and not the strongest line.
+    is_of_maxima: bool = False
 
     def sentences(self) -> list[str]:
         count, line = len(self.points), self.calibration
@@ -52,10 +58,11 @@ class Comparison:
         signed = f"{self.mean_error_ev:+z.3f} eV ({self.mean_error_nm:+z.1f} nm)"
         absolute = f"{self.mean_absolute_error_ev:.3f} eV ({self.mean_absolute_error_nm:.1f} nm)"
         unit = "" if named_unit(self.column) else f" (in {self.unit})"
+        subject = "λmax" if self.is_of_maxima else "The strongest line"
         text = [
-            f"The strongest line against {self.column}{unit}, for {count} row{'s' * (count > 1)}:",
+            f"{subject} against {self.column}{unit}, for {count} row{'s' * (count > 1)}:",
             f"Mean error {signed}, computed less measured.",
-            f"Mean absolute error {absolute}.",
+            f"Mean absolute error {absolute}, with no fitted shift.",
             f"Rank correlation {rank}.",
         ]
         if line is not None:
@@ -67,21 +74,23 @@ class Comparison:
         return text + self.notes
 
 
-def compare(rows: Sequence[dict[str, Any]], column: str) -> Comparison:
-    """Gives each row with a strongest line its `error_ev`, or without a measurement its calibrated line."""
+def compare(rows: Sequence[dict[str, Any]], column: str, key: str = "strongest_ev") -> Comparison:
+    """Gives each row with a value in `key` its `error_ev`, or without a measurement its calibrated value."""
+    is_of_maxima = key != "strongest_ev"
+    what = "λmax" if is_of_maxima else "bright line"
     unit, energies = _measured_ev([row[column] for row in rows], column)
     pairs = [(row, energy) for row, energy in zip(rows, energies, strict=True) if row["status"] == "ok"]
-    compared = [(row, energy) for row, energy in pairs if energy and row["strongest_ev"]]
+    compared = [(row, energy) for row, energy in pairs if energy and row[key]]
     if not compared:
-        raise InputError(f"No row has both a value in {column!r} and a bright line to compare with it.")
-    computed, measured = np.array([(row["strongest_ev"], energy) for row, energy in compared]).T
+        raise InputError(f"No row has both a value in {column!r} and a {what} to compare with it.")
+    computed, measured = np.array([(row[key], energy) for row, energy in compared]).T
     errors, errors_nm = computed - measured, PHOTON_NM_EV / computed - PHOTON_NM_EV / measured
     for (row, _), error in zip(compared, errors.tolist(), strict=True):
         row["error_ev"] = error
 
     left_out = {
         f"no single value in {unit}": [row for row, energy in pairs if row[column] and not energy],
-        "no bright line in the window": [row for row, energy in pairs if energy and not row["strongest_ev"]],
+        f"no {what} in the window": [row for row, energy in pairs if energy and not row[key]],
     }
     notes = [f"Not compared, with {why}: {_names(which)}." for why, which in left_out.items() if which]
     outside = [row for row, energy in compared if not row["window_min_ev"] <= energy <= row["window_max_ev"]]
@@ -90,7 +99,7 @@ def compare(rows: Sequence[dict[str, Any]], column: str) -> Comparison:
     if far := [row for row, _ in compared if abs(row["error_ev"]) > _OTHER_BAND_EV]:
         notes.append(
             f"Off by over {_OTHER_BAND_EV:g} eV, so perhaps another band was measured: {_names(far)}. "
-            "--within 250:700nm, say, narrows the search for the strongest line."
+            "--within 250:700nm, say, narrows the search."
         )
     if len(functionals := sorted({row["xc"] for row, _ in pairs})) > 1:
         notes.append(f"The rows mix functionals: {', '.join(functionals)}. Choose one with --where xc=NAME.")
@@ -99,14 +108,22 @@ def compare(rows: Sequence[dict[str, Any]], column: str) -> Comparison:
     if line is None:
         notes.append(f"A calibration needs {_FEWEST_FOR_A_LINE} molecules whose lines differ.")
     else:
-        unmeasured = [row for row, energy in pairs if not energy and row["strongest_ev"]]
-        notes += _calibrate(unmeasured, line, computed)
-        if line.leave_one_out_error_ev >= abs(errors).mean():
-            notes.append("The calibration predicts no better than the lines as they are.")
+        unmeasured = [row for row, energy in pairs if not energy and row[key]]
+        notes += _calibrate(unmeasured, key, line, computed)
+        if line.leave_one_out_error_ev >= (1 - _SMALLEST_GAIN) * abs(errors).mean():
+            notes.append(
+                "Warning: The calibration gains nothing, as it predicts hardly better or no better than the "
+                "values as they are. Use those, and not the calibrated ones."
+            )
+        if (count := len({row["uuid"] for row, _ in compared})) < _FEWEST_TO_TRUST:
+            notes.append(
+                f"Warning: {count} molecules are too few to trust the rank correlation or the calibration. "
+                f"Give {_FEWEST_TO_TRUST} or more."
+            )
     return Comparison(
         column,
         unit,
-        [(row["name"], row["strongest_ev"], energy) for row, energy in compared],
+        [(row["name"], row[key], energy) for row, energy in compared],
         float(errors.mean()),
         float(abs(errors).mean()),
         float(errors_nm.mean()),
@@ -114,6 +131,7 @@ def compare(rows: Sequence[dict[str, Any]], column: str) -> Comparison:
         _rank_correlation(computed, measured),
         line,
         notes,
+        is_of_maxima,
     )
 
 
@@ -162,13 +180,13 @@ def _calibration(computed: Array, measured: Array, runs: list[str]) -> Calibrati
     )
 
 
-def _calibrate(rows: list[dict[str, Any]], line: Calibration, fitted_ev: Array) -> list[str]:
+def _calibrate(rows: list[dict[str, Any]], key: str, line: Calibration, fitted_ev: Array) -> list[str]:
     """Fills the rows' columns, and returns a note on those that lie beyond what was fitted."""
     for row in rows:
-        if (energy := line.slope * row["strongest_ev"] + line.intercept_ev) > 0:
+        if (energy := line.slope * row[key] + line.intercept_ev) > 0:
             row.update(calibrated_ev=energy, calibrated_nm=PHOTON_NM_EV / energy)
     low, high = fitted_ev.min(), fitted_ev.max()
-    beyond = [row for row in rows if not low <= row["strongest_ev"] <= high]
+    beyond = [row for row in rows if not low <= row[key] <= high]
     fitted = f"The calibration was fitted to lines from {low:.2f} to {high:.2f} eV."
     return [f"{fitted} Outside that, it is less sure: {_names(beyond)}."] if beyond else []
 

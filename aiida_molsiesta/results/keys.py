@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida_molsiesta.results.lines import strongest_line
+from aiida_molsiesta.results.maximum import find_maximum
 from aiida_molsiesta.results.warnings import molecule_warnings, protocol_warnings
 
 ENSEMBLE_PROCESS_TYPE = "aiida.workflows:molsiesta.ensemble"
@@ -29,6 +30,7 @@ def result_from_attributes(outputs: Mapping[str, Mapping[str, Any]], dark: bool)
     """All but what a SIESTA run adds. `outputs` has each output's attributes and `uuid`, by port."""
     ground_state = outputs["ground_state"]
     result = {key: value for key, value in ground_state.items() if key not in _INNER_KEYS}
+    result["lumo_ev"], warnings = lumo_ev(ground_state), molecule_warnings(outputs)
     if trajectory := outputs.get("trajectory"):
         result["relaxation"] = {
             "steps": trajectory["array|positions"][0],
@@ -40,8 +42,14 @@ def result_from_attributes(outputs: Mapping[str, Mapping[str, Any]], dark: bool)
         result |= charge_keys(charges)
     if spectrum := outputs.get("transitions"):
         result |= {key: spectrum[key] for key in _SPECTRUM_KEYS if key in spectrum} | strongest_line(spectrum)
-        result["transitions"] = listed_lines(spectrum["transitions"], dark)
-    return {**result, "warnings": molecule_warnings(outputs) + protocol_warnings(outputs)}
+        maximum = find_maximum(spectrum, ground_state)
+        result |= {**maximum.keys, "transitions": listed_lines(spectrum["transitions"], dark)}
+        warnings += maximum.warnings
+    return {**result, "warnings": warnings + protocol_warnings(outputs)}
+
+
+def lumo_ev(ground_state: Mapping[str, Any]) -> float:
+    return ground_state["homo_ev"] + ground_state["gap_ev"]
 
 
 def charge_keys(charges: Mapping[str, Any]) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def window_ev(spectrum: Mapping[str, Any]) -> tuple[float, float]:
 
 
 def covers(spectrum: Mapping[str, Any], band_nm: Band) -> bool:
-    (bottom, top), (low, high) = window_ev(spectrum), _in_ev(band_nm)
+    (bottom, top), (low, high) = window_ev(spectrum), band_ev(band_nm)
     return bottom - _ROUNDING_EV <= low and high <= top + _ROUNDING_EV
 
 
@@ -32,7 +32,7 @@ def true_lines(spectrum: Mapping[str, Any], band_nm: Band | None = None) -> list
     lines = [line for line in spectrum["transitions"] if not line.get("artefact")]
     if band_nm is None:
         return lines
-    low, high = _in_ev(band_nm)
+    low, high = band_ev(band_nm)
     return [line for line in lines if low <= line["energy_ev"] <= high]
 
 
@@ -89,7 +89,7 @@ def _strength(line: Line) -> float:
     return line["oscillator_strength"]
 
 
-def _in_ev(band_nm: Band) -> list[float]:
+def band_ev(band_nm: Band) -> list[float]:
     return sorted(PHOTON_NM_EV / wavelength for wavelength in band_nm)
 
 

@@ -3,21 +3,23 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from aiida import orm
 
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.results.columns import ALL, COMPARED, Column
+from aiida_molsiesta.data.maximum import MAXIMUM_KEYS
+from aiida_molsiesta.results.columns import ALL, COMPARED, COMPUTED_MARK, FIRST_KEYS, LIST_MARK, Column
 from aiida_molsiesta.results.group_queries import (
     group_outputs,
     imported_formulas,
     output_attributes,
     unfinished_statuses,
 )
-from aiida_molsiesta.results.keys import result_from_attributes
+from aiida_molsiesta.results.keys import lumo_ev, result_from_attributes
 from aiida_molsiesta.results.lines import Band, covers, spectrum_columns
+from aiida_molsiesta.results.maximum import NOTE_KEY, find_maximum
 from aiida_molsiesta.results.origin import origins
 from aiida_molsiesta.results.rows import Row, read_rows, workchain_query
 from aiida_molsiesta.results.selection import Filters, checked_filters, filtered, find_key, in_order
@@ -28,12 +30,10 @@ if TYPE_CHECKING:
 
 STATES = ("ok", "bad", "failed", "running", "waiting")
 COLUMNS = tuple(column.key for column in ALL)
-#: It follows the title of a list's column where one of ours has that title.
-LIST_MARK = " (list)"
 _SOURCES = [(column.key, *column.source.split(".")) for column in ALL if column.source]
 _RESULTS_IN_MEMORY = 400
-# Rows may share a run, and may have sought the strongest line in a part of its window.
-_ROW_BEFORE_RESULT = ("name", "strongest_ev", "strongest_nm", "strongest_strength")
+# Rows may share a run, and may have sought λmax and the strongest line in a part of its window.
+_ROW_BEFORE_RESULT = ("name", "strongest_ev", "strongest_nm", "strongest_strength", *MAXIMUM_KEYS, NOTE_KEY)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,13 @@ class Listing:
     own_columns: list[str] = field(default_factory=list)
     comparison: "Comparison | None" = None
     #: The keys that the arguments named, which a table must show.
-    asked_for: frozenset[str] = frozenset()
+    asked_for: tuple[str, ...] = ()
+    #: Ours, under the keys that the rows have.
+    columns: tuple[Column, ...] = ALL
+
+    def key(self, plain_key: str) -> str:
+        """Under which the rows have this column of ours."""
+        return next(column.key for column in self.columns if column.plain_key == plain_key)
 
 
 def list_results(
@@ -66,6 +72,7 @@ def list_results(
     limit: int | None = None,
     against: str | None = None,
     within_nm: Band | None = None,
+    shown: Sequence[str] = (),
 ) -> Listing:
     """One row for each molecule of a group, in the order of its input.
 
@@ -75,22 +82,30 @@ def list_results(
     :param states: Any of `ok`, `bad`, `failed`, `running` and `waiting`.
     :param sort: A column. Rows without a value come last.
     :param against: A column of the list with measured maxima. The rows that pass the filters are compared.
-    :param within_nm: The wavelengths among which the strongest line is sought, if not the whole window.
+    :param within_nm: The wavelengths where λmax and the strongest line are sought, if not everywhere.
+    :param shown: Columns that a table must show. They come first in `asked_for`.
     """
     group = load_group(group) if isinstance(group, str) else group
     # In this order, a WorkChain that ends meanwhile is listed as running, and is not missed.
     records, statuses = read_rows(group), unfinished_statuses(group)
-    ours = (*ALL, *COMPARED * (against is not None))
-    own = _own_keys(records, ours)
+    ours, own = _named_columns(records, (*ALL, *COMPARED * (against is not None)))
     keys = [*(column.key for column in ours), *own.values()]
-    filters = checked_filters(filters or {}, ours, own.values())
-    sort = sort and find_key(sort, keys, f"There is no column {sort!r} to sort by")
+    key_of = {column.plain_key: column.key for column in ours}
+    marked = {plain + COMPUTED_MARK: key for plain, key in key_of.items()}
+    filters = {marked.get(name, name): wanted for name, wanted in (filters or {}).items()}
+    filters = checked_filters(filters, ours, own.values())
+    sort = sort and find_key(_known_as(sort, ours, keys), keys, f"There is no column {sort!r} to sort by")
+    shown = [find_key(_known_as(name, ours, keys), keys, f"There is no column {name!r}") for name in shown]
     if against is not None:
         by_either = own | {key: key for key in own.values()}
         against = by_either[find_key(against, by_either, f"There is no column {against!r} to compare with")]
     _check(band_nm, within_nm, "band_strength" in (*filters, sort), states, limit)
 
-    values, shared = _values(group, filters, band_nm, within_nm)
+    of_ours = {plain: filters[key] for plain, key in key_of.items() if key in filters}
+    values, shared = _values(group, of_ours, band_nm, within_nm)
+    for plain, key in key_of.items():
+        for each in values.values() if key != plain else ():
+            each[key] = each.pop(plain, None)
     made = origins(workchain_query(group, project="uuid"))
     rows, left_out = [], Counter[str]()
     for record in records:
@@ -111,7 +126,8 @@ def list_results(
     if against is not None:
         from aiida_molsiesta.results.comparison import compare
 
-        comparison = compare(rows, against)
+        is_dye = {row[key_of["protocol"]] for row in rows if row["status"] == "ok"} == {"dye"}
+        comparison = compare(rows, against, key_of["lambda_max_ev"] if is_dye else "strongest_ev")
     rows, more_unknown = filtered(rows, later)
     left_out["unknown"] = unknown + more_unknown
     rows = in_order(rows, sort, descending, is_own=sort in own.values())
@@ -119,8 +135,11 @@ def list_results(
         left_out.update(map(state_of, rows[limit:]))
     counts = {state: count for state, count in left_out.items() if count and state != "ok"}
     said_once = dict.fromkeys(text for row in rows[:limit] for text in shared.get(row["uuid"], ()))
-    asked_for = frozenset(filter(None, (*filters, sort, against, "band_strength" * bool(band_nm))))
-    return Listing(rows[:limit], counts, list(said_once), list(own.values()), comparison, asked_for)
+    compared = comparison and key_of["lambda_max_nm" if comparison.is_of_maxima else "strongest_nm"]
+    asked_for = tuple(
+        filter(None, (*shown, *filters, sort, against, compared, "band_strength" * bool(band_nm)))
+    )
+    return Listing(rows[:limit], counts, list(said_once), list(own.values()), comparison, asked_for, ours)
 
 
 def full_results(rows: Sequence[Mapping[str, Any]], dark: bool = False) -> Iterator[dict[str, Any]]:
@@ -138,10 +157,21 @@ def full_results(rows: Sequence[Mapping[str, Any]], dark: bool = False) -> Itera
                 result = get_result(orm.load_node(row["uuid"]), dark)  # type: ignore[arg-type]
             else:
                 result = result_from_attributes(found[row["uuid"]], dark)
-            hidden = {key + LIST_MARK: row[key] for key in row if key in result and key not in COLUMNS}
             warnings = list(dict.fromkeys([*result.get("warnings", ()), *row.get("warnings", ())]))
-            kept = {key: row[key] for key in _ROW_BEFORE_RESULT if key in row}
-            yield {**row, **result, **hidden, **kept, "warnings": warnings}
+            yield _merged(row, result) | {"warnings": warnings}
+
+
+def _merged(row: Mapping[str, Any], result: Mapping[str, Any]) -> dict[str, Any]:
+    """A list's column may have the title of a result's key."""
+    merged = {**row, **result}
+    for key in row.keys() & result.keys():
+        if key + COMPUTED_MARK in row or key in _ROW_BEFORE_RESULT:
+            merged[key] = row[key]
+        elif key not in COLUMNS and key in FIRST_KEYS:
+            merged[key + LIST_MARK] = row[key]
+        elif key not in COLUMNS:
+            merged[key], merged[key + COMPUTED_MARK] = row[key], result[key]
+    return merged
 
 
 def state_of(row: Mapping[str, Any]) -> str:
@@ -187,14 +217,24 @@ def _check(
         raise InputError(f"The limit must not be negative, as {limit} is.")
 
 
-def _own_keys(records: Sequence[Row], ours: Sequence[Column]) -> dict[str, str]:
-    """By the list's titles. A list's solvent, say, must not pass for the one that was computed."""
+def _named_columns(
+    records: Sequence[Row], ours: Sequence[Column]
+) -> tuple[tuple[Column, ...], dict[str, str]]:
+    """Our columns, and the keys of the list's by their titles. Neither must pass for the other."""
     keys = {title: title for record in records for title in record.columns}
-    taken = {column.key for column in ours}
+    taken = {column.key for column in ours} & FIRST_KEYS
     for title in keys:
-        while title.lower() in taken and keys[title] in keys:
+        is_taken = title.lower() in taken or title.endswith(COMPUTED_MARK)
+        while is_taken and keys[title] in keys:
             keys[title] += LIST_MARK
-    return keys
+    own = set(keys.values())
+    return tuple(replace(c, key=c.key + COMPUTED_MARK) if c.key in own else c for c in ours), keys
+
+
+def _known_as(name: str, ours: Sequence[Column], keys: Sequence[str]) -> str:
+    """The key of our column that has this short name, or this key and the mark, unless it is a key itself."""
+    meant = (column.key for column in ours if name in (column.name, column.plain_key + COMPUTED_MARK))
+    return name if name in keys else next(meant, name)
 
 
 def _record_columns(record: Row, statuses: Mapping[str, str], own: Mapping[str, str]) -> dict[str, Any]:
@@ -222,9 +262,13 @@ def _values(
     for uuid, outputs in group_outputs(group, _ground_state_condition(filters)):
         found: dict[str, Any] = {key: outputs.get(port, {}).get(name) for key, port, name in _SOURCES}
         found["formula"] = formulas.get(uuid, found["formula"])
+        found["lumo_ev"] = lumo_ev(outputs["ground_state"])
         found["warnings"], shared[uuid] = molecule_warnings(outputs), protocol_warnings(outputs)
         if spectrum := outputs.get("transitions"):
             found |= spectrum_columns(spectrum, found["gap_ev"], band_nm, within_nm)
+            maximum = find_maximum(spectrum, outputs["ground_state"], within_nm)
+            found |= maximum.keys
+            found["warnings"] += maximum.warnings
             if within_nm is not None and "strongest_ev" not in found and not covers(spectrum, within_nm):
                 found["warnings"].append("The window lacks a part of --within, where a bright line may lie.")
         values[uuid] = found

@@ -35,6 +35,8 @@ def summary(group: orm.Group) -> dict[str, Any]:
         "uuid": group.uuid,
         "rows": len(rows),
         **counts,
+        # Those of the failed rows that `results` calls bad, since their record was refused.
+        "bad": sum(row.reason is not None for row in rows),
         "failures": failures,
         "warnings": warnings,
         "protocol_warnings": listing.warnings,

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida_molsiesta.core.method.functionals import FUNCTIONALS
-from aiida_molsiesta.core.spectrum import BRIGHT
-from aiida_molsiesta.results.lines import strongest_line, window_ev
 
 Outputs = Mapping[str, Mapping[str, Any]]
 
@@ -19,7 +17,7 @@ SEMILOCAL = tuple(name for name, functional in FUNCTIONALS.items() if not functi
 
 
 def molecule_warnings(outputs: Outputs) -> list[str]:
-    """Those that set this run apart from others with its settings. Results, rows and pages all show them."""
+    """Those that set this run apart from others with its settings, but for `find_maximum`'s."""
     ground_state, periodic = outputs["ground_state"], outputs.get("periodic_ground_state")
     warnings = list(outputs.get("review", {}).get("warnings", ()))
     if periodic is not None:
@@ -38,9 +36,6 @@ def molecule_warnings(outputs: Outputs) -> list[str]:
         warnings += charges["notes"]
     if spectrum := outputs.get("transitions"):
         warnings += spectrum["warnings"]
-        if spectrum["first_bright"] is None and not strongest_line(spectrum):
-            window = "from {:.2f} to {:.2f} eV".format(*window_ev(spectrum))
-            warnings.append(f"There is no bright line (f > {BRIGHT}) in the window {window}.")
     return warnings
 
 

@@ -48,6 +48,7 @@ def test_names_stay_text_and_nothing_is_fetched(page, show):
 
 def test_sorting_and_searching_leave_the_frames_in_order(page, show):
     browser = show(page)
+    browser.enter("quantity", "first_bright_ev")
     frames = browser.run("byId('trend').innerHTML")
     for expected in ([2, 4, 3, 0, 1], [0, 3, 4, 2, 1]):
         browser.click("th[data-key=gap_ev] button")

@@ -23,7 +23,7 @@ from aiida_molsiesta.core.machinery.errors import InputError
 @click.option(
     "--against",
     metavar="COLUMN",
-    help="For a group, plot the strongest lines against the list's measured maxima.",
+    help="For a group, plot the computed against the list's measured maxima, as in `results`.",
 )
 @within_option
 @measured_option

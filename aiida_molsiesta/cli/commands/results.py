@@ -11,9 +11,11 @@ from aiida_molsiesta.cli.help import Command
 from aiida_molsiesta.cli.job_options import parse_band_nm, within_option
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.results.columns import ALL, COMPARED, Column
+from aiida_molsiesta.results.columns import ALL, COMPARED, COMPUTED_MARK, FIRST_KEYS, Column
 
-_SORT_KEYS = {column.name: column.key for column in reversed((*ALL, *COMPARED)) if column.name}
+_SHORT_NAMES = ", ".join(dict.fromkeys(column.name for column in (*ALL, *COMPARED) if column.name))
+# These mean ours even beside a list's column of that title.
+_SORT_KEYS = {c.name: c.key for c in reversed((*ALL, *COMPARED)) if c.name and c.key in FIRST_KEYS}
 _UNITS = {"ev": "ev", "nm": "nm", "debye": "d"}
 _NUMBER = r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)?"
 
@@ -41,7 +43,7 @@ def _range_option(column: Column) -> Callable[..., Any]:
             return {}
         if (found := _parse_range(given, "|".join(keys))) is None:
             raise InputError(f"{flag} {given!r} should look like {example}. Either end may be left out.")
-        return {keys[found[2]]: found[:2]}
+        return {keys[found[2]] + COMPUTED_MARK: found[:2]}
 
     return click.option(flag, metavar="LOW:HIGH" + "{nm|eV}" * needs_unit, callback=parse, help=column.help)
 
@@ -67,7 +69,7 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
 @click.command(
     "results",
     cls=Command,
-    example="results dyes --strongest 400:500nm --sort strongest --against measured_nm",
+    example="results dyes --lambda-max 400:500nm --sort lambda-max --against measured_nm",
     rest="Filters",
 )
 @click.argument("group")
@@ -95,16 +97,22 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
 @click.option(
     "--sort",
     metavar="COLUMN",
-    help=f"Any column, or one of {', '.join(reversed(_SORT_KEYS))}.  [default: the input's order]",
+    help=f"Any column, or one of {_SHORT_NAMES}.  [default: the input's order]",
 )
 @click.option("--descending", is_flag=True, help="The largest first.")
 @click.option("--limit", type=click.IntRange(0), metavar="N", help="Only the first N rows.")
 @click.option(
     "--against",
     metavar="COLUMN",
-    help="Compare the strongest line with the list's measured maxima, in nm or eV, and calibrate the rest.",
+    help="Compare with the list's measured maxima, in nm or eV, and calibrate the rest. It takes λmax after "
+    "--protocol dye, and else the strongest line.",
 )
 @within_option
+@click.option(
+    "--columns",
+    metavar="A,B,...",
+    help="The columns of the table or of --csv, by key or as for --sort.  [default: as many as fit; all]",
+)
 @click.option(
     "--csv",
     "csv_file",
@@ -112,7 +120,7 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
     is_flag=False,
     flag_value="-",
     metavar="[FILE]",
-    help="Write the rows as CSV, to FILE or to stdout.",
+    help="Write the rows as CSV, to FILE or to stdout. FILE.xlsx is a workbook.",
 )
 @click.option(
     "--sdf",
@@ -131,6 +139,7 @@ def command(
     limit: int | None,
     against: str | None,
     within_nm: tuple[float, float] | None,
+    columns: str | None,
     csv_file: str | None,
     sdf_file: Path | None,
     as_json: bool,
@@ -146,10 +155,12 @@ def command(
 
     from aiida_molsiesta.cli import show_listing
     from aiida_molsiesta.cli.profile import open_profile
+    from aiida_molsiesta.cli.show_table import print_rows
     from aiida_molsiesta.results.listing import STATES, list_results, load_group, state_of
     from aiida_molsiesta.screening.stalls import stall_notice
 
     open_profile()
+    shown = [name.strip() for name in (columns or "").split(",") if name.strip()]
     listing = list_results(
         group,
         {column: wanted for option in ranges.values() for column, wanted in option.items()},
@@ -160,15 +171,17 @@ def command(
         limit=limit,
         against=against,
         within_nm=within_nm,
+        shown=shown,
     )
+    chosen = listing.asked_for[: len(shown)]
     if csv_file is not None:
-        show_listing.write_csv_rows(listing, csv_file, with_band=band is not None)
+        show_listing.write_table_rows(listing, csv_file, band is not None, chosen)
     if sdf_file is not None:
         show_listing.write_sdf_rows(listing, sdf_file, with_band=band is not None)
     if as_json:
         show_listing.print_json_rows(listing, dark)
     elif csv_file is None and sdf_file is None and listing.rows:
-        show_listing.print_rows(listing)
+        print_rows(listing, chosen)
     show_listing.summarise(listing, band is not None, is_stdout_free=not as_json and csv_file != "-")
     unfinished = {*listing.left_out, *map(state_of, listing.rows)} & {"waiting", "running"}
     if unfinished and (notice := stall_notice(load_group(group))):

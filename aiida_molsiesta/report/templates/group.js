@@ -19,7 +19,7 @@ function fillTable() {
   const wanted = byId("search").value.trim().toLowerCase();
   const low = byId("shortest")?.value, high = byId("longest")?.value;
   const isInRange = (nm) => !(low || high) || (nm && nm >= (low || 0) && nm <= (high || Infinity));
-  matching = sorted.filter((row) => row.text.includes(wanted) && isInRange(row.values.get("strongest_nm")));
+  matching = sorted.filter((row) => row.text.includes(wanted) && isInRange(row.values.get(DATA.maximumKey)));
   body.replaceChildren(...matching.slice(0, shown).map((row) => row.element));
   byId("count").textContent = `Showing ${body.rows.length} of ${matching.length}${wanted || low || high ? " that match" : ""}`;
   byId("more").hidden = matching.length <= shown;

@@ -7,6 +7,7 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from openpyxl import load_workbook
 from rdkit import Chem
 
 from aiida_molsiesta.cli import main
@@ -35,14 +36,32 @@ def molsiesta(*arguments, status=0):
     return done
 
 
-def test_the_table_shows_every_row_and_marks_the_unknown(group):
+def test_the_table_shows_every_row_and_marks_the_unknown(group, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "250")
     done = molsiesta("results", LABEL, "--band", "400:700nm")
-    _, blue, bad, clear, narrow = done.stdout.splitlines()
+    _, blue, bad, clear, narrow, _, reason, *_ = done.stdout.splitlines()
     line = "2.000 619.9 0.3000"
-    assert " ".join(blue.split()) == f"1 blue H2O 0 1.800 2.000 {line} 0.3000 {line} vacuum ok"
-    assert "[red] [2J" in bad and bad.endswith("bad: @line 2: an open ring.")
-    assert (clear.split()[9], narrow.split()[9]) == ("0.0000", "?")
+    assert blue.split()[:4] == ["1", "blue", "619.9", "2.000"]
+    assert " ".join(blue.split()[5:]) == f"H2O 0 1.800 2.000 {line} 0.3000 {line} vacuum ok"
+    assert "[red] [2J" in bad and bad.endswith("bad") and reason.endswith("bad: @line 2: an open ring.")
+    assert (clear.split()[12], narrow.split()[12]) == ("0.0000", "?")
     assert "does not cover the band" in done.stderr
+
+
+@pytest.mark.parametrize("width", [60, 80, 132])
+def test_the_table_fits_the_terminal_and_keeps_what_was_asked_for(group, monkeypatch, width):
+    monkeypatch.setenv("COLUMNS", str(width))
+    done = molsiesta("results", LABEL, "--sort", "lumo")
+    assert max(map(len, done.output.splitlines())) <= width
+    heading = done.stdout.splitlines()[0]
+    assert "λmax (nm)" in heading and "LUMO (eV)" in heading and "do not fit" in done.stderr
+
+
+def test_chosen_columns_come_in_their_order(group):
+    heading, blue, *_ = molsiesta("results", LABEL, "--columns", "lumo,xc,lambda_max_ev").stdout.splitlines()
+    assert blue.split() == ["1", "blue", "-2.100", "lda", "2.000", "ok"] and "xc" in heading.split()
+    lines = molsiesta("results", LABEL, "--columns", "name, gap", "--csv").stdout.splitlines()
+    assert lines[:2] == ["name,gap_ev", "blue,1.8"]
 
 
 def test_json_is_a_list_of_results(group):
@@ -60,6 +79,8 @@ def test_json_is_a_list_of_results(group):
         ("--dipole :1 --sort gap --descending", ["clear", "narrow"], "1 bad."),
         ("--first-bright 700:400nm", ["blue"], "1 bad."),
         ("--first-bright :3eV --sort first-bright --limit 1", ["narrow"], "1 bad."),
+        ("--lambda-max 500:900nm --sort lambda-max", ["blue", "narrow"], "1 bad."),
+        ("--within 3:5eV --lambda-max 3.9:4.1eV", ["blue"], "1 bad, 1 with an unknown value"),
         ("--within 3:5eV --strongest :4.2eV", ["blue"], "1 bad, 1 with an unknown value"),
         ("--band 1.8:3.1eV --strength :0.01", ["clear"], "1 bad, 1 with an unknown value"),
     ],
@@ -99,6 +120,8 @@ def test_a_groups_page_is_named_after_it(group, tmp_path, monkeypatch):
         (["results", LABEL, "--csv", "no/such/rows.csv"], "No such file"),
         (["results", LABEL, "--against", "measured"], "no further columns"),
         (["results", LABEL, "--where", "gap_ev"], "should look like"),
+        (["results", LABEL, "--csv", "rows.ods"], "ends in .xlsx"),
+        (["results", LABEL, "--columns", "colour"], "no column 'colour'"),
         (["results", LABEL, "--sort", "colour"], "no column 'colour'"),
         (["report", "9" * 30], "There is no run or group"),
         (["report", "deadbeef-"], "There is no run or group"),
@@ -132,7 +155,8 @@ def dyes(aiida_profile):
     return rows
 
 
-def test_the_table_compares_and_says_each_warning_where_it_stands_out(dyes):
+def test_the_table_compares_and_says_each_warning_where_it_stands_out(dyes, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "300")
     done = molsiesta("results", "measured dyes", "--against", "measured_ev", "--sort", "strongest_nm")
     lines = done.stdout.splitlines()
     assert [line.split()[1] for line in lines[1:7]] == [
@@ -144,7 +168,8 @@ def test_the_table_compares_and_says_each_warning_where_it_stands_out(dyes):
         "typo",
     ]
     assert lines[2].split()[-5:] == ["vacuum", "4.850", "255.6", "N#N", "ok"]
-    assert "?" not in lines[5] and lines[5].count("none") == 6 and "Warning: There is no bright" in lines[5]
+    assert "?" not in lines[5] and lines[5].count("none") == 9 and lines[5].endswith("ok *")
+    assert "dark: Warning: There is no bright" in done.stdout and "3 molecules are too few" in done.stdout
     assert "Mean error -0.300 eV" in done.stdout and "1.1000 × computed - 0.1000 eV" in done.stdout
     assert (done.output.count("60 Ry"), done.output.count("Shared.")) == (1, 1)
     assert "--xc cam-b3lyp" in done.stderr.splitlines()[-1]
@@ -162,6 +187,20 @@ def test_exports_have_the_lists_columns_and_the_calibration(dyes):
     assert float(rows[3]["calibrated_ev"]) == pytest.approx(4.85) and "Rank correlation 1.00" in done.stderr
     (result,) = json.loads(molsiesta(*arguments, "--where", "measured_ev=:5", "--json").stdout)
     assert (result["name"], result["=note<1>"], result["warnings"]) == ("acetate", "=1+1", ["Shared."])
+
+
+def test_a_workbook_has_numbers_and_keeps_text_as_text(dyes, group, tmp_path):
+    def columns(label):
+        molsiesta("results", label, "--csv", tmp_path / "rows.XLSX")
+        with (tmp_path / "rows.XLSX").open("rb") as file:
+            return {title.value: cells for title, *cells in load_workbook(file).active.columns}
+
+    found = columns("measured dyes")
+    assert [cell.value for cell in found["measured_ev"][:4]] == [3.2, 4.3, 5.4, None]
+    assert found["lambda_max_ev"][1].value == pytest.approx(4)
+    assert (found["=note<1>"][1].value, found["=note<1>"][1].data_type) == ("=1+1", "s")
+    name = columns(LABEL)["name"][1]
+    assert (name.value, name.data_type) == (FORMULA.replace("\x1b", " "), "s")
 
 
 def test_rdkit_reads_the_sd_file_back(dyes, tmp_path):

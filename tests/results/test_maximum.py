@@ -1,0 +1,109 @@
+"""λmax in results and rows, on made-up lines."""
+
+import re
+
+import numpy as np
+import pytest
+
+from aiida_molsiesta.cli.job_options import parse_window
+from aiida_molsiesta.core.spectrum.maximum import BAND_FWHM_EV
+from aiida_molsiesta.data.maximum import MAXIMUM_KEYS, REACH_KEY, maximum_attributes
+from aiida_molsiesta.report.group_page import group_page
+from aiida_molsiesta.report.spectrum import molar_absorptivity
+from aiida_molsiesta.report.table import cells
+from aiida_molsiesta.results.keys import result_from_attributes
+from aiida_molsiesta.results.listing import full_results, list_results
+from benchmarks.synthetic_group import insert_group, outputs
+
+NM_EV, RY_EV = 1239.841984, 13.605693122994
+# A visible band of two lines, and a stronger line in the ultraviolet.
+DYE = [(2.4, 0.2), (2.55, 0.3), (4.4, 0.9)]
+
+
+def run(lines, window="1:6eV", **attributes):
+    found = outputs(2, 1, lines, [edge * RY_EV for edge in parse_window(window)])
+    found["ground_state"]["homo_ev"] = -6.8
+    found["transitions"] |= attributes
+    return found
+
+
+def test_it_is_the_top_of_the_visible_band_and_not_the_strongest_line():
+    result = result_from_attributes(run(DYE), dark=False)
+    energies = np.linspace(2, 3, 2001)
+    curve = molar_absorptivity(result["transitions"], energies, BAND_FWHM_EV)
+    top = energies[curve.argmax()]
+    assert [result[key] for key in MAXIMUM_KEYS] == pytest.approx([NM_EV / top, top, curve.max()], rel=1e-3)
+    assert result["strongest_ev"] == pytest.approx(4.4)
+    assert result["lambda_max_note"] is None and not result["warnings"]
+
+
+def test_an_earlier_releases_node_gives_the_same():
+    new, old = run(DYE), run(DYE)
+    for key in (*MAXIMUM_KEYS, REACH_KEY, "bright_below_window"):
+        del old["transitions"][key]
+    stored, read = (result_from_attributes(each, dark=False) for each in (new, old))
+    assert [read[key] for key in MAXIMUM_KEYS] == pytest.approx([stored[key] for key in MAXIMUM_KEYS])
+
+
+def test_artefacts_and_lines_above_the_threshold_do_not_count():
+    first, second, third = run(DYE)["transitions"]["transitions"]
+    lines = [first | {"artefact": True}, second | {"artefact": True}, third]
+    assert maximum_attributes(lines, False)["lambda_max_ev"] == pytest.approx(4.4)
+    result = result_from_attributes(run([(4, 0), (7.5, 0.5)], "1:9eV"), dark=False)
+    assert result["lambda_max_nm"] is None and "ionisation threshold, 6.80 eV" in result["lambda_max_note"]
+
+
+@pytest.mark.parametrize(
+    ("window", "span"),
+    [("290:700nm", "290 to 700 nm"), ("2:4.2eV", "2.00 to 4.20 eV"), ("0.1:0.31Ry", "0.100 to 0.310 Ry")],
+)
+@pytest.mark.parametrize(
+    ("lines", "is_below", "has_value"),
+    [([], False, False), ([(4.15, 0.5)], False, True), (DYE[:2], True, False)],
+)
+def test_a_narrow_window_gets_a_wider_one_in_the_users_unit(window, span, lines, is_below, has_value):
+    found = run(lines, window, bright_below_window=is_below)
+    found["transitions"] |= maximum_attributes(found["transitions"]["transitions"], is_below)
+    result = result_from_attributes(found, dark=False)
+    (warning,) = result["warnings"]
+    assert span in warning and (result["lambda_max_nm"] is not None) == has_value
+    wider = re.search(r"--window (\S+)\.", warning)[1]
+    (low, high), (new_low, new_high) = parse_window(window), parse_window(wider)
+    assert wider.endswith(window[-2:]) and new_low <= low and new_high >= high
+    assert new_low < low if is_below else new_high > high
+
+
+def screening(label, protocol):
+    rows = []
+    for number, shift in enumerate((0, 0.2, 0.5)):
+        found = run([(energy + shift, strength) for energy, strength in DYE[1:]])
+        found["ground_state"] |= {"protocol": protocol, "solvent": "ethanol", "omega": 0.2}
+        found["ground_state"] |= {"permittivity": 25, "optical_permittivity": 1.9, "solvation_energy_ev": -1}
+        columns = {"lambda_max_nm": f"{NM_EV / (2.45 + shift):.3f}", "omega": "mine", "Medium": "EtOH"}
+        rows.append({"name": f"dye {number}", "outputs": found, "columns": columns})
+    return insert_group(label, rows)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "subject", "error"), [("dye", "λmax", 0.1), ("fast", "The strongest", 1.95)]
+)
+def test_a_dye_screening_compares_its_maxima_and_any_other_its_strongest_lines(
+    aiida_profile, protocol, subject, error
+):
+    group = screening(f"maxima: {protocol}", protocol)
+    comparison = list_results(group, against="lambda_max_nm").comparison
+    assert comparison.sentences()[0].startswith(subject)
+    assert comparison.mean_absolute_error_ev == pytest.approx(error, abs=1e-4)
+    assert f"Protocol: <b>{protocol}</b>" in group_page(group)
+
+
+def test_a_lists_column_keeps_its_title_beside_a_new_one_of_ours(aiida_profile):
+    group = screening("maxima: titles", "dye")
+    listing = list_results(group, {"lambda_max_nm": (500, 510)})
+    for row in (*listing.rows, *full_results(listing.rows)):
+        assert (row["name"], row["lambda_max_nm"], row["omega"]) == ("dye 0", "506.058", "mine")
+        assert row["lambda_max_nm (computed)"] == pytest.approx(NM_EV / 2.55)
+    assert row["omega (computed)"] == 0.2
+    assert not list_results(group, {"lambda_max_nm (computed)": (500, 510)}).rows
+    shown = [column.key for column in cells(listing)]
+    assert "solvent" in shown and "Medium" not in shown
