@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from aiida_molsiesta.cli.help import MethodOption
+from aiida_molsiesta.cli.output import say
 from aiida_molsiesta.core.geometry import GEOMETRY_METHODS
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY, PHOTON_NM_HARTREE
@@ -55,8 +56,10 @@ def parse_atoms(text: str) -> tuple[int, ...]:
 
 def parse_solvent(text: str) -> str:
     """Its one spelling, so that EtOH and ethanol are the same job."""
-    from aiida_molsiesta.core.method.solvents import solvent_from
+    from aiida_molsiesta.core.method.solvents import solvent_from, solvent_notes
 
+    for note in solvent_notes(text):
+        say(note)
     return solvent_from(text).name
 
 

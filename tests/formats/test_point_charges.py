@@ -57,3 +57,22 @@ def test_refusals(tmp_path, text, message):
 def test_occupancies_do_not_pass_for_charges(tmp_path):
     with pytest.raises(InputError, match="is a PDB file"):
         read(tmp_path, PQR, "protein.PDB")
+
+
+@pytest.mark.parametrize(
+    "form", ["{} {} {} {}", "{},{},{},{}", "H {} {} {} {}", "ATOM 1 H HOH 7 {} {} {} {} 1.2 H"]
+)
+def test_a_long_file_keeps_its_values_and_line_numbers(tmp_path, form):
+    table = np.random.default_rng(1).uniform(-5, 5, (2500, 4)).round(3)
+    lines = [form.format(*row) for row in table]
+    lines[1200] = lines[1200].replace(str(table[1200, 3]), f"{table[1200, 3]}D0")
+    np.testing.assert_allclose(read(tmp_path, "\n".join(lines)), table)
+    lines[2100] = form.format(1.5, 2, 3, 11)
+    with pytest.raises(InputError, match="line 2102: a charge of 11"):
+        read(tmp_path, "\n".join(["", *lines]))
+
+
+@pytest.mark.parametrize("count", [1_000_001, 5_000_000])
+def test_the_limit(tmp_path, count):
+    with pytest.raises(InputError, match=f"has {count:,} .* The limit is 1,000,000 point charges"):
+        read(tmp_path, "1 2 3 0\n" * count)

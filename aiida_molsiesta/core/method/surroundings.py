@@ -10,6 +10,10 @@ from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 
+MAX_POINT_CHARGES = 1_000_000
+POINT_CHARGE_LIMIT = (
+    f"The limit is {MAX_POINT_CHARGES:,} point charges. Keep the whole molecules nearest to yours."
+)
 _LARGEST_CHARGE = 10
 _FARTHEST_ANG = 1e6
 
@@ -56,6 +60,8 @@ def point_charges_from(positions_ang: ArrayLike, values: ArrayLike) -> PointChar
 
 def check_point_charges(charges: PointCharges, place: Callable[[int], str]) -> None:
     """`place` names the charge of an index, for messages."""
+    if len(charges.values) > MAX_POINT_CHARGES:
+        raise InputError(f"{place(MAX_POINT_CHARGES)}: this is one too many. {POINT_CHARGE_LIMIT}")
     if not (is_usable := abs(charges.values) <= _LARGEST_CHARGE).all():
         index = int(is_usable.argmin())
         raise InputError(

@@ -12,6 +12,8 @@ _PERIODS = (
     "Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr",
 )
 SYMBOLS = tuple(symbol for period in _PERIODS for symbol in period.split())
+#: In place of a symbol: a massless site of a force field, or a dummy atom.
+SITE = "X"
 _NON_METALS = "H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Sb Te I Xe At Rn"
 METALS = frozenset(SYMBOLS) - set(_NON_METALS.split())
 

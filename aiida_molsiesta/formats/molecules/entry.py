@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.molecule import checks
 from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.molecule.bonds import count_fragments, make_whole
+from aiida_molsiesta.core.molecule.elements import SITE
 from aiida_molsiesta.core.molecule.lewis import ion_hint
 from aiida_molsiesta.formats.molecules.record import Geometry, Graph, located
 from aiida_molsiesta.formats.text import one_line
@@ -61,6 +62,7 @@ def checked_entry(content: Geometry | Graph, name: str, place: str, charge: int 
         )
     total = content.charge or charge or 0
     if isinstance(content, Geometry):
+        content = _without_sites(content)
         # An absurd number may overflow on its way to the check that refuses it.
         with located(place, content.lines), np.errstate(over="ignore"):
             return _geometry_entry(content, name, place, total)
@@ -75,6 +77,19 @@ def checked_entry(content: Geometry | Graph, name: str, place: str, charge: int 
         symbols=tuple(content.symbols),
         identity=_digest(content.canonical_smiles),
         notes=tuple(content.notes),
+    )
+
+
+def _without_sites(geometry: Geometry) -> Geometry:
+    real = [atom for atom, symbol in enumerate(geometry.symbols) if symbol != SITE]
+    if not (count := len(geometry.symbols) - len(real)):
+        return geometry
+    return replace(
+        geometry,
+        symbols=[geometry.symbols[atom] for atom in real],
+        positions_ang=geometry.positions_ang[real],
+        lines=[geometry.lines[atom] for atom in real] if geometry.lines else (),
+        notes=(*geometry.notes, f"Dummy or ghost atoms ({count}) were left out."),
     )
 
 

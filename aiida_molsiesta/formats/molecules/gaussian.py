@@ -20,8 +20,8 @@ from aiida_molsiesta.formats.molecules.record import (
 from aiida_molsiesta.formats.molecules.zmatrix import (
     internal_positions,
     is_variables_heading,
+    labelled_atoms,
     read_variables,
-    real_atoms,
     row_words,
     value_of,
 )
@@ -94,7 +94,7 @@ def _parse(job: list[Line], start: int | None, route: str) -> Geometry:
     labels = [
         "X" if re.search(r"(^|-)bq[0-9]*$|^tv$", label, re.I) else label.split("-")[0] for label in labels
     ]
-    geometry = real_atoms(labels, length * positions, rows, charge)
+    geometry = labelled_atoms(labels, length * positions, rows, charge)
     return replace(geometry, periodic_vectors_ang=length * positions[is_vector])
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.molecule.elements import SYMBOLS
+from aiida_molsiesta.formats.molecules.atom_names import Name, elements_of, named, named_by_both
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,
     Record,
     parse_integer,
-    parse_symbol,
     parse_vector,
     require_count,
     split_records,
@@ -52,28 +52,27 @@ def _parse(lines: list[Line]) -> Geometry:
     require_count(
         parse_integer(counts.text.split()[0], counts.place, "the atom count"), len(rows), counts.place
     )
-    atoms, symbols, positions, charge = [], [], [], 0.0
+    names, positions, charge = [], [], 0.0
     for line in rows:
         words = line.text.split()
         if len(words) < 6:
             raise InputError(f"{line.place}: a number, a name, three coordinates and a type are expected.")
         charge += parse_number(words[8], line.place) if len(words) > 8 else 0.0
-        if words[5].upper() != "LP":
-            atoms.append(line)
-            symbols.append(_element(words[1], words[5], line.place))
-            positions.append(parse_vector(words[2:], line.place))
+        names.append(_name(words[1], words[5]))
+        positions.append(parse_vector(words[2:], line.place))
+    symbols, notes = elements_of(names, np.array(positions), rows)
     if not abs(charge) < 1000 or abs(charge - round(charge)) > 0.1:
         note = f"The partial charges sum to {charge:.2f}, so they are not taken as the molecule's charge."
-        return Geometry(symbols, np.array(positions), atoms, notes=[note])
+        return Geometry(symbols, np.array(positions), rows, notes=[*notes, note])
     # Programs write charges that sum to zero for ions too.
-    return Geometry(symbols, np.array(positions), atoms, round(charge) or None)
+    return Geometry(symbols, np.array(positions), rows, round(charge) or None, notes=notes)
 
 
-def _element(name: str, atom_type: str, place: str) -> str:
-    """From a Tripos type such as `C.ar`. A force field's type is no element: `ca` is an aromatic carbon."""
+def _name(name: str, atom_type: str) -> Name:
+    """A Tripos type such as `C.ar` states the element, but a force field's `ca` is a carbon too."""
     stem = atom_type.split(".")[0]
-    if "." in atom_type or (stem in SYMBOLS and len(stem) == 2) or stem.lower() in ("cl", "br"):
-        return parse_symbol(stem, place)
-    if stem[:1].upper() == name[:1].upper() and stem[:1].upper() in "HCNOFPSI":
-        return stem[0].upper()
-    return parse_symbol(stem, place)
+    if "." in atom_type or stem in SYMBOLS:
+        return named(stem.capitalize())
+    # OPLS numbers its types.
+    is_numbered = stem.isdecimal() or stem.lower().startswith("opls")
+    return named(name) if is_numbered else named_by_both(named(name), named(stem))

@@ -25,7 +25,7 @@ from aiida_molsiesta.formats.molecules.record import (
     single_record,
     split_records,
 )
-from aiida_molsiesta.formats.molecules.zmatrix import internal_positions, real_atoms
+from aiida_molsiesta.formats.molecules.zmatrix import internal_positions, labelled_atoms
 
 _START = re.compile(r"\s*(\*\s*[a-z]|%\s*coords\b)", re.I)
 _SETTING = re.compile(r"\b(ctyp|charge|mult|units)[\s=]+(\S+)", re.I)
@@ -132,4 +132,4 @@ def _atoms(rows: list[Line], positions_ang: Array, charge: int | None) -> Geomet
         if label.upper() == "Q" or label.endswith(">"):
             raise InputError(f"{line.place}: point charges and embedding potentials are not read from here.")
         labels.append("X" if label.endswith(":") or label.upper() in ("DA", "-") else label)
-    return real_atoms(labels, positions_ang, rows, charge)
+    return labelled_atoms(labels, positions_ang, rows, charge)

@@ -13,7 +13,7 @@ from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.molecule.checks import MAX_ATOMS
 from aiida_molsiesta.formats.molecules.orca import cartesian_atoms
 from aiida_molsiesta.formats.molecules.record import Geometry, Line, Record, require_singlet
-from aiida_molsiesta.formats.molecules.zmatrix import real_atoms
+from aiida_molsiesta.formats.molecules.zmatrix import labelled_atoms
 
 _MARKS = re.compile(
     r"""\s*(?:
@@ -109,5 +109,5 @@ def _gaussian(last: _Last) -> Geometry:
     labels = [
         "X" if line.text.split()[2] == "1000" else label for label, line in zip(labels, rows, strict=True)
     ]
-    geometry = real_atoms(labels, atoms.positions, rows, last.charge)
+    geometry = labelled_atoms(labels, atoms.positions, rows, last.charge)
     return replace(geometry, periodic_vectors_ang=atoms.cell.array[atoms.pbc])

@@ -1,20 +1,20 @@
 """PDB files. Each model is a molecule. They hold no bond orders, so missing hydrogens cannot be added."""
 
 from collections.abc import Iterator
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
-from rdkit import Chem, rdBase
 
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.molecule.checks import MAX_ATOMS
+from aiida_molsiesta.core.molecule.elements import SITE
+from aiida_molsiesta.formats.molecules.atom_names import Name, elements_of, named
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,
     Record,
     parse_cell_parameters,
-    parse_symbol,
     parse_vector,
     require_count,
     split_records,
@@ -46,32 +46,30 @@ def _parse(atoms: list[Line], cell: Line | None, most_atoms: int) -> Geometry:
         parse_vector([line.text[start : start + 8].strip() for start in (30, 38, 46)], line.place)
         for line in atoms
     ]
-    symbols, charges = zip(*map(_element_and_charge, atoms), strict=True)
+    vectors = _cell(cell) if cell else None
+    symbols, doubts = elements_of([_name(line) for line in atoms], np.array(positions), atoms, vectors)
     # Most programs leave the charge's columns blank, so blanks do not say that the molecule is neutral.
+    charges = [_charge(line.text[78:80].strip()) for line in atoms]
     charge = sum(charges) if any(charges) else None
-    return Geometry(symbols, np.array(positions), atoms, charge, _cell(cell) if cell else None, notes)
+    return Geometry(symbols, np.array(positions), atoms, charge, vectors, notes + doubts)
 
 
-def _element_and_charge(line: Line) -> tuple[str, int]:
-    """From columns 77 to 80, or else by PDB's rules for atom names, in which ' CA ' is carbon."""
-    text = line.text.ljust(80)
-    if text[76:78].strip():
-        text = f"{text[:76]}{parse_symbol(text[76:78].strip(), line.place).upper():>2}{text[78:80]}"
-    if (atom := _atom(text[12:16], text[76:80])) is None:
-        raise InputError(f"{line.place}: the element is unclear. Write it in columns 77 and 78.")
-    return atom
+def _name(line: Line) -> Name:
+    """Few programs keep PDB's rule that ' CA ' is carbon and 'CA  ' calcium. Old lines end in numbers."""
+    name, element = named(line.text[12:16].strip()), line.text[76:78].strip()
+    if not element.isalpha() or name.elements == (SITE,):
+        return name
+    given = named(element.capitalize())
+    # Some programs write the name's first letter as the element.
+    if name.is_stated and name.elements[1:] == given.elements:
+        return Name(name.text, name.elements[::-1], is_stated=True)
+    return given
 
 
-@lru_cache(maxsize=4096)
-def _atom(name: str, element_and_charge: str) -> tuple[str, int] | None:
-    with rdBase.BlockLogs():
-        mol = Chem.MolFromPDBBlock(
-            f"HETATM    1 {name} UNL     1    {'   0.000' * 3}{'':22}{element_and_charge}", False, False
-        )
-    if mol is None or mol.GetNumAtoms() != 1:
-        return None
-    atom = mol.GetAtomWithIdx(0)
-    return atom.GetSymbol(), atom.GetFormalCharge()
+def _charge(text: str) -> int:
+    """From 2+, +2, ++ or +."""
+    sign = text.count("+") - text.count("-")
+    return sign * int(digit) if (digit := text.strip("+-")).isdecimal() else sign
 
 
 def _cell(line: Line) -> Array | None:

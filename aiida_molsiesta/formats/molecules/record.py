@@ -35,7 +35,7 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Atoms with coordinates, not yet checked. The charge is None where the file states none."""
+    """Atoms and sites with coordinates, not yet checked. The charge is None where the file states none."""
 
     symbols: Sequence[str]
     positions_ang: Array

@@ -131,7 +131,7 @@ def _split(frame: Geometry, chosen: Array, charge: int | None, given: Array | No
     parts = Partition(
         frame.symbols, frame.positions_ang / BOHR_IN_ANG, None if cell is None else cell / BOHR_IN_ANG, chosen
     )
-    values = _atomic_charges(frame, parts, given)
+    values, chosen = _atomic_charges(frame, parts, given), parts.chosen
     if charge is None:
         total = values[chosen].sum() if frame.charge is None else frame.charge - values[parts.others].sum()
         if abs(total - (charge := round(total))) > _WHOLE_CHARGE:

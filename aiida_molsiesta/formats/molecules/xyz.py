@@ -13,12 +13,12 @@ import numpy as np
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.molecule.checks import MAX_ATOMS
+from aiida_molsiesta.formats.molecules.atom_names import elements_of, named
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,
     Record,
     parse_integer,
-    parse_symbol,
     parse_vector,
     require_count,
     require_singlet,
@@ -32,15 +32,16 @@ _ATOM = re.compile(rf"\s*(?:[a-z]{{1,2}}(?:[0-9_(]\S*)?|[0-9]{{1,3}})(?:\s+{_NUM
 _KEY_VALUE = re.compile(r"""(?<![\w-])([A-Za-z][\w-]*)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s,;]+))""")
 _IN_WORDS = re.compile(r"\b(charge|multiplicity)(?:\s*:\s*|\s+)([-+−]?[0-9]+)(?![\w+-]|\.[0-9])", re.I)
 _CHARGE_AND_MULTIPLICITY = re.compile(r"\s*([-+]?[0-4])\s+([1-6])\s*")
-_CHARGE_COLUMNS = ("initial_charges", "charges", "charge", "q")
+_CHARGE_COLUMNS = ("initial_charges", "charges", "charge", "q", "partial_charges")
 
 
 @dataclass(frozen=True)
 class _Columns:
     symbol: int = 0
     position: int = 1
-    charge: int | None = None
-    charge_is_initial: bool = False
+    #: In the order of `_CHARGE_COLUMNS`.
+    charges: tuple[int, ...] = ()
+    has_initial_charges: bool = False
 
 
 def records(lines: Iterator[Line], most_atoms: int = MAX_ATOMS) -> Iterator[Record]:
@@ -105,25 +106,30 @@ def _parse(frame: list[Line], most_atoms: int) -> Geometry:
         atoms = atoms[:count]
     require_count(count, len(atoms), frame[0].place, most_atoms)
 
-    symbols, positions, atomic_charges = [], [], []
+    names, positions, charge_rows = [], [], []
     for line in atoms:
         # Mathematica's exponent, as in the QM9 files.
         words = line.text.replace("*^", "e").split()
-        if len(words) <= max(columns.symbol, columns.position + 2, columns.charge or 0):
+        if len(words) <= max(columns.symbol, columns.position + 2, *columns.charges):
             raise InputError(
                 f"{line.place}: an element and three coordinates are expected, with spaces between them."
             )
-        symbols.append(parse_symbol(words[columns.symbol], line.place))
+        names.append(named(words[columns.symbol]))
         positions.append(parse_vector(words[columns.position :], line.place))
-        if columns.charge is not None:
-            atomic_charges.append(parse_number(words[columns.charge], line.place))
+        charge_rows.append([parse_number(words[column], line.place) for column in columns.charges])
+    tables = np.array(charge_rows).T
     # ASE keeps an ion's charge on its atoms, and writes zeros where it knows none.
     # Those of a part of a simulation need not add up to a whole number.
-    if columns.charge_is_initial and most_atoms == MAX_ATOMS and abs(sum(atomic_charges)) > 0.05:
-        keys.setdefault("charge", f"{sum(atomic_charges):.1f}")
-    charges = np.array(atomic_charges) if any(atomic_charges) else None
+    if columns.has_initial_charges and most_atoms == MAX_ATOMS and abs(tables[:1].sum()) > 0.05:
+        keys.setdefault("charge", f"{tables[0].sum():.1f}")
+    filled = [values for values in tables if values.any()]
+    # Initial charges that are whole numbers are formal ones, and a force field's lie beside them.
+    charges = min(filled, key=lambda values: bool((values == values.round()).all()), default=None)
     charge, cell = _charge(keys, place), _cell(keys, place)
-    return Geometry(symbols, np.array(positions), atoms, charge, cell, notes, charges, keys.get("weight"))
+    symbols, doubts = elements_of(names, np.array(positions), atoms, cell)
+    return Geometry(
+        symbols, np.array(positions), atoms, charge, cell, notes + doubts, charges, keys.get("weight")
+    )
 
 
 def _may_be_atom(line: Line) -> bool:
@@ -140,8 +146,8 @@ def _columns(properties: str | None, place: str) -> _Columns:
     symbol = starts.get("species", starts.get("z"))
     if symbol is None or "pos" not in starts:
         raise InputError(f"{place}: Properties must name the columns 'species' and 'pos'.")
-    charge = next((starts[name] for name in _CHARGE_COLUMNS if name in starts), None)
-    return _Columns(symbol, starts["pos"], charge, "initial_charges" in starts)
+    charges = tuple(starts[name] for name in _CHARGE_COLUMNS if name in starts)
+    return _Columns(symbol, starts["pos"], charges, "initial_charges" in starts)
 
 
 def _charge(keys: dict[str, str], place: str) -> int | None:

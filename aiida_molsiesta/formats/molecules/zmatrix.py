@@ -10,12 +10,13 @@ import numpy as np
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.molecule.checks import check_atom_count
+from aiida_molsiesta.core.molecule.elements import SITE
+from aiida_molsiesta.formats.molecules.atom_names import elements_of, named
 from aiida_molsiesta.formats.molecules.record import (
     Geometry,
     Line,
     Record,
     located,
-    parse_symbol,
     require_singlet,
     single_record,
 )
@@ -49,7 +50,7 @@ def _parse(lines: list[Line]) -> Geometry:
     if not rows:
         raise InputError(f"{line.place}: the Z-matrix has no atoms.")
     labels = [row_words(line)[0] for line in rows]
-    return real_atoms(labels, internal_positions(rows, variables), rows, charge)
+    return labelled_atoms(labels, internal_positions(rows, variables), rows, charge)
 
 
 def is_variables_heading(line: Line) -> bool:
@@ -79,12 +80,11 @@ def internal_positions(rows: list[Line], variables: dict[str, float], *, in_radi
     return _positions(resolved, rows)
 
 
-def real_atoms(labels: list[str], positions_ang: Array, rows: list[Line], charge: int | None) -> Geometry:
-    """Without those that are labelled X."""
-    real = [row for row, label in enumerate(labels) if not _DUMMY.fullmatch(label)]
-    symbols = [parse_symbol(labels[row], rows[row].place) for row in real]
-    notes = [f"Dummy or ghost atoms ({len(rows) - len(real)}) were left out."] * (len(real) < len(rows))
-    return Geometry(symbols, positions_ang[real], [rows[row] for row in real], charge, notes=notes)
+def labelled_atoms(labels: list[str], positions_ang: Array, rows: list[Line], charge: int | None) -> Geometry:
+    """Those that are labelled X are left out later."""
+    names = [named(SITE if _DUMMY.fullmatch(label) else label) for label in labels]
+    symbols, notes = elements_of(names, positions_ang, rows)
+    return Geometry(symbols, positions_ang, rows, charge, notes=notes)
 
 
 def _resolve(line: Line, earlier: list[str], variables: dict[str, float]) -> list[tuple[int, float]]:

@@ -114,3 +114,32 @@ def test_weights_are_read_and_a_molecule_in_pieces_is_named(tmp_path):
     found = read_trajectory(written(tmp_path / "md.xyz", frames), Selection())
     assert found.weights.tolist() == [3, 1]
     assert "more pieces in frame 2" in found.warnings[0]
+
+
+@pytest.mark.parametrize("site", ["MW", "EP", "M", "EPW", "OM", "X"])
+def test_the_massless_site_of_four_site_water_is_a_point_charge(tmp_path, site):
+    water = ["OW 0 0 {z}", "HW1 0.757 0.586 {z}", "HW2 -0.757 0.586 {z}", site + " 0 0.15 {z}"]
+    rows = [row.format(z=z) for z in (0, 3) for row in water]
+    charged = [f"{row} {charge}" for row, charge in zip(rows, [0, 0.55, 0.55, -1.1] * 2, strict=True)]
+    path = tmp_path / "box.xyz"
+    for comment, lines, hydrogen in (
+        ("Properties=species:S:1:pos:R:3:charges:R:1", charged, 0.55),
+        ("", rows, 0.52),
+    ):
+        path.write_text("\n".join(["8", comment, *lines]))
+        for qm in ((1, 2, 3), (1, 2, 3, 4)):
+            found = read_trajectory(path, Selection(qm=qm))
+            assert (found.symbols, found.charge) == (("O", "H", "H"), 0)
+            assert found.point_charges[0, :, 3] == pytest.approx([0, hydrogen, hydrogen, -2 * hydrogen])
+            assert found.point_charges[0, 3, :3] * BOHR_IN_ANG == pytest.approx([0, 0.15, 3])
+
+
+@pytest.mark.parametrize("initial", [(0, 0), (1, -1)])
+def test_formal_charges_do_not_hide_partial_ones(tmp_path, initial):
+    frame = solvated([]) + Atoms("HF", [(0, 0, 3), (0, 0, 3.9)])
+    frame.set_initial_charges([0, 0, 0, 0, *initial])
+    frame.new_array("q", np.array([0, 0, 0, 0, 0.4, -0.4]))
+    assert read_trajectory(written(tmp_path / "a.xyz", [frame]), QM).point_charges[0, :, 3].tolist() == [
+        0.4,
+        -0.4,
+    ]

@@ -19,6 +19,10 @@ from aiida_molsiesta.formats.molecules.lists.titles import (
     smiles_rank,
 )
 
+# What programs and people write for a missing number, and what they write around one.
+_NO_VALUE = re.compile(r"[-–—?*./ ]*|[-+]?(nan|inf)|<?n[./]?[ad]\.?>?|none|null|missing|#[\w/]+[!?]?", re.I)
+_MEASUREMENT = re.compile(rf"([<>~≈≤≥]|ca\.?)? *{NUMBER.pattern}( *([±(*]|\+/?-|sh\b|nm\b|eV\b).*)?")
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -123,8 +127,8 @@ def _name_columns(
         # Later rows may have the names that the first ones lack.
         return ([column for column in filled if column not in holders] or filled or others)[:1]
     for column in filled:
-        cells = [cell for cell in sample[column] if cell]
-        is_text = column not in holders and not all(map(NUMBER.fullmatch, cells))
+        cells = [cell for cell in sample[column] if not _NO_VALUE.fullmatch(cell)]
+        is_text = column not in holders and not all(map(_MEASUREMENT.fullmatch, cells))
         if is_text and may_be_name(shape.header[column]) and 2 * len(set(cells)) > len(cells):
             return [column]
     return []

@@ -22,6 +22,8 @@ from aiida_molsiesta.formats.molecules.smiles import read_smiles
 from aiida_molsiesta.formats.text import Say, one_line
 
 _SAMPLE_ROWS = 100
+# What pandas, spreadsheets and databases export for an empty cell.
+_NO_NAMES = ("", "nan", "NaN", "<NA>", "N/A", "#N/A", "NULL")
 
 
 def records(lines: Iterator[Line], options: ListOptions, say: Say) -> Iterator[Record]:
@@ -52,7 +54,8 @@ def records(lines: Iterator[Line], options: ListOptions, say: Say) -> Iterator[R
             continue
         if not is_molecule and _is_header_again(line, cells, shape, roles):
             continue
-        name = next(filter(None, (cells[column] for column in roles.names)), cells[roles.smiles])
+        names = (cells[column] for column in roles.names if cells[column] not in _NO_NAMES)
+        name = next(names, cells[roles.smiles])
         columns = {
             title: one_line(cell)
             for column, (title, cell) in enumerate(zip(shape.titles, cells, strict=False))

@@ -302,3 +302,11 @@ def test_the_command_takes_the_options_and_says_what_it_read(write):
     assert "column 2 ('Структура') or in column 3 ('Среда')" in output("--encoding", "cp1251")
     assert "--smiles-column 'dye' names no column" in output("--smiles-column", "dye")
     assert "--name-column '9' names no column" in output("--smiles-column", "2", "--name-column", "9")
+
+
+@pytest.mark.parametrize(
+    "odd", ["NaN", "NA", "n/a", "n.d.", "-", "#N/A", "None", "<0.01", "0.3 (sh)", "0.2 ± 0.1"]
+)
+def test_numbers_with_gaps_are_no_names(write, odd):
+    text = f"smiles,f\nC=O,{odd}\nC=C,0.33\nCC=O,0.01\n"
+    assert [entry.name for entry in read_many(write("a.csv", text))] == ["C=O", "C=C", "CC=O"]
