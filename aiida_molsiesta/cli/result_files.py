@@ -4,23 +4,17 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from aiida import orm
 
+from aiida_molsiesta.cli.charge_export import has_charges, write_run_mol2
 from aiida_molsiesta.cli.output import say
-from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
-from aiida_molsiesta.core.molecule.atoms import Molecule
-from aiida_molsiesta.formats.charge_files import write_mol2
 from aiida_molsiesta.workflows.options import JobOptions
 
 
 def write_result(result: dict[str, Any], out: Path, options: JobOptions) -> None:
     (out / "result.json").write_text(json.dumps(result, indent=2) + "\n", encoding="utf-8")
-    if charges := result.get("resp_charges", result.get("esp_charges")):
-        positions = np.array(result["positions_ang"]) / BOHR_IN_ANG
-        molecule = Molecule(tuple(result["symbols"]), positions, result["charge"], result["name"])
-        design_atoms = [atom - 1 for atom in result.get("truncation", {}).get("design_atoms", ())]
-        write_mol2(out / "charges.mol2", molecule, charges, design_atoms)
+    if has_charges(result):
+        write_run_mol2(out / "charges.mol2", [result])
     if "transitions" in result:
         _write_spectrum(result, out, options)
 

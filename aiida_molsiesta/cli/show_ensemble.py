@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from aiida_molsiesta.cli.charge_export import warn_of_charges
 from aiida_molsiesta.cli.main_job import xyz_frame
 from aiida_molsiesta.cli.output import print_json, print_table, say
 from aiida_molsiesta.cli.result_files import write_result
@@ -30,6 +31,7 @@ def show_ensemble(result: dict[str, Any], options: JobOptions, as_json: bool) ->
         )
         (out / "frames.xyz").write_text("".join(frames), encoding="utf-8")
         write_band(result, out, options.in_nm, options.measured)
+        warn_of_charges([result])
         say(f"Wrote the files to {out}.")
     if "band" in result and result["xc"] in SEMILOCAL:
         say(SEMILOCAL_ADVICE)

@@ -13,7 +13,7 @@ from aiida_molsiesta.cli.show_table import wrapped
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.formats.csv_table import write_csv
 from aiida_molsiesta.results.columns import COMPARED
-from aiida_molsiesta.results.listing import Listing, full_results
+from aiida_molsiesta.results.listing import Listing, full_results, plain_results
 from aiida_molsiesta.results.warnings import SEMILOCAL, SEMILOCAL_ADVICE
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,8})(\.[0-9]{1,6})?")
@@ -56,11 +56,33 @@ def write_sdf_rows(listing: Listing, path: Path, with_band: bool) -> None:
 
     keys, rows = _exported(listing, with_band), [row for row in listing.rows if row["status"] == "ok"]
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        for row, result in zip(rows, full_results(rows), strict=True):
+        for row, result in zip(rows, plain_results(rows), strict=True):
             fields = {key: row[key] for key in keys} | {"warnings": " ".join(row["warnings"]) or None}
             file.write(sd_record(result, fields))
     without = len(listing.rows) - len(rows)
     say(f"Wrote {len(rows)} molecules to {path}." + f" Rows without a result: {without}." * bool(without))
+
+
+def write_mol2_rows(listing: Listing, path: Path) -> None:
+    """Into one file if the name ends in .mol2, and else into a folder, one for each row."""
+    from aiida_molsiesta.cli.charge_export import file_stem, has_charges, warn_of_charges, write_run_mol2
+
+    rows = listing.rows
+    results = [result for result in plain_results(rows) if has_charges(result)]
+    if path.suffix.lower() == ".mol2":
+        write_run_mol2(path, results)
+    else:
+        path.mkdir(parents=True, exist_ok=True)
+        count, stems = max((row["number"] or 0 for row in rows), default=0), set()
+        for result in results:
+            stem = file_stem(result["number"] or 0, count, result["name"])
+            # Rows of several lists, and runs that were added by hand, may share a number and a name.
+            stem += f"-{result['uuid'][:8]}" * (stem.lower() in stems)
+            stems.add(stem.lower())
+            write_run_mol2(path / f"{stem}.mol2", [result])
+    without = len(rows) - len(results)
+    say(f"Wrote {len(results)} molecules to {path}." + f" Rows without charges: {without}." * bool(without))
+    warn_of_charges(results)
 
 
 def summarise(listing: Listing, with_band: bool, is_stdout_free: bool) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from aiida_molsiesta.cli.charge_export import warn_of_charges
 from aiida_molsiesta.cli.output import print_json, print_table, say
 from aiida_molsiesta.cli.result_files import write_result
 from aiida_molsiesta.cli.show_truncation import print_truncation
@@ -41,6 +42,7 @@ def show_result(result: dict[str, Any], options: JobOptions, as_json: bool) -> N
         say(f"Warning: {warning}")
     if options.out is not None:
         write_result(result, options.out, options)
+        warn_of_charges([result])
         say(f"Wrote the files to {options.out}.")
     if "transitions" in result and result["xc"] in SEMILOCAL:
         say(SEMILOCAL_ADVICE)

@@ -14,7 +14,7 @@ from aiida_molsiesta.report.table import cells, common_warnings, row_remarks
 from aiida_molsiesta.results.columns import Column
 from aiida_molsiesta.results.keys import method_name
 from aiida_molsiesta.results.lines import Band
-from aiida_molsiesta.results.listing import STATES, Listing, full_results, list_results, state_of
+from aiida_molsiesta.results.listing import STATES, Listing, list_results, plain_results, state_of
 from aiida_molsiesta.results.provenance import settings_used
 from aiida_molsiesta.results.rows import workchain_query
 from aiida_molsiesta.results.warnings import SEMILOCAL, SEMILOCAL_ADVICE
@@ -33,9 +33,9 @@ def group_page(
     sort_values = {column.key: _sort_values(listing, column.key) for column in table}
     common, rows, plotted = common_warnings(listing.rows), [], []
     remarks, models = row_remarks(listing), defaultdict[str, Counter[str]](Counter)
-    for index, (row, result) in enumerate(zip(listing.rows, full_results(listing.rows), strict=True)):
+    for index, (row, result) in enumerate(zip(listing.rows, plain_results(listing.rows), strict=True)):
         if row["status"] == "ok":
-            for title, text in _model(result, listing).items():
+            for title, text in _model(result).items():
                 models[title][text] += 1
         rows.append(
             {
@@ -92,10 +92,10 @@ def group_page(
     )
 
 
-def _model(result: dict[str, Any], listing: Listing) -> dict[str, str]:
+def _model(result: dict[str, Any]) -> dict[str, str]:
     made = re.search(r"Geometry: (.*?)(;|\.$|\. )", result["geometry"] or "")
     geometry = (made[1] if made else "as given") + ", then relaxed" * ("relaxation" in result)
-    protocol = result[listing.key("protocol")] or "not recorded"
+    protocol = result.get("protocol") or "not recorded"
     return {"Protocol": protocol, "Functional": method_name(result), "Geometry": geometry}
 
 

@@ -14,7 +14,7 @@ from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
 from aiida_molsiesta.report.drawing import bonds_of, drawing, smiles_drawing
 from aiida_molsiesta.report.page import plotted_spectrum, render
 from aiida_molsiesta.report.spectrum import Overlay, colours, overlay
-from aiida_molsiesta.results.keys import ENSEMBLE_PROCESS_TYPE, method_name
+from aiida_molsiesta.results.keys import method_name
 from aiida_molsiesta.results.lines import line_notes, spectrum_columns
 from aiida_molsiesta.results.origin import origin_of
 from aiida_molsiesta.results.provenance import settings_used, species_used, spectrum_iterations, steps
@@ -22,20 +22,16 @@ from aiida_molsiesta.results.result import get_result
 from aiida_molsiesta.results.rows import PROCESS_TYPE
 from aiida_molsiesta.results.surroundings import surroundings_text
 from aiida_molsiesta.results.truncation import fragment_job, get_truncation_result
-from aiida_molsiesta.results.warnings import SEMILOCAL, SEMILOCAL_ADVICE, charges_sentence
-from aiida_molsiesta.workflows.truncation import TruncationWorkChain
+from aiida_molsiesta.results.warnings import (
+    SEMILOCAL,
+    SEMILOCAL_ADVICE,
+    charges_sentence,
+    force_field_warning,
+)
 
 _FWHM_EV = 0.3
 _DRAWING_SIZE = (240, 140)
 _MOST_MEASURED_POINTS = 2000
-
-
-def is_run(node: orm.Node) -> bool:
-    return node.process_type in (
-        PROCESS_TYPE,
-        ENSEMBLE_PROCESS_TYPE,
-        TruncationWorkChain.build_process_type(),
-    )
 
 
 def run_page(
@@ -90,6 +86,7 @@ def run_page(
         fwhm_ev=_FWHM_EV,
         advice=SEMILOCAL_ADVICE if result.get("xc") in SEMILOCAL else None,
         charges_sentence=charges_sentence(result),
+        charges_warning=force_field_warning(result),
         problem=problem,
         structure=structure,
         origin=_origin(inputs.structure),

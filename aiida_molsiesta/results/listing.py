@@ -161,6 +161,12 @@ def full_results(rows: Sequence[Mapping[str, Any]], dark: bool = False) -> Itera
             yield _merged(row, result) | {"warnings": warnings}
 
 
+def plain_results(rows: Sequence[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
+    """The same without the list's columns, so that each key means what it does in `get_result`."""
+    keys = FIRST_KEYS.intersection(COLUMNS)
+    return full_results([{key: row[key] for key in keys} for row in rows])
+
+
 def _merged(row: Mapping[str, Any], result: Mapping[str, Any]) -> dict[str, Any]:
     """A list's column may have the title of a result's key."""
     merged = {**row, **result}

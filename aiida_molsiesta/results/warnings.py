@@ -13,6 +13,12 @@ SEMILOCAL_ADVICE = (
     "LDA and PBE lines usually lie about 0.4 eV from measured maxima, mostly too low in energy (azo dyes); "
     "--xc cam-b3lyp with --solvent NAME brings that to about 0.1 eV, but puts coumarins 0.4 eV too high."
 )
+# As docs/charges.md and docs/protocols.md give them.
+_CHARGE_ERRORS = {
+    **dict.fromkeys(("fast", "dye"), "a buried atom's can be off by 0.2 e or more"),
+    "balanced": "a buried atom's can be off by 0.1 e",
+    "paper": "they come out a quarter or more too small",
+}
 SEMILOCAL = tuple(name for name, functional in FUNCTIONALS.items() if not functional.is_hybrid)
 
 
@@ -44,13 +50,15 @@ def protocol_warnings(outputs: Outputs) -> list[str]:
     ground_state, warnings = outputs["ground_state"], []
     if (cutoff := ground_state.get("mesh_cutoff_ry", _FORCE_MESH_RY)) < _FORCE_MESH_RY:
         warnings.append(
-            f"A mesh of {cutoff:g} Ry serves for charges and lines, but the forces may be off by 1 eV/Å and "
-            "the energy by 0.1 eV. For those, use 250 Ry or more, as the protocol `balanced` does."
+            f"A mesh of {cutoff:g} Ry serves for lines, but the forces may be off by 1 eV/Å and the energy "
+            "by 0.1 eV. For those, use 250 Ry or more, as the protocol `balanced` does. For a force field's "
+            "charges, use `precise`."
         )
     if "solvent" in ground_state and ("point_charges" in ground_state or "field_v_ang" in ground_state):
         warnings.append(
             "The solvent answers to the molecule alone: it does not screen the point charges or the field."
         )
+    # Only earlier releases ran this.
     if "dispersion" in ground_state and ground_state["xc"] == "wb97x":
         warnings.append(
             "dftd3's D3(BJ) parameters for ωB97X were fitted for its later form, ωB97X-V. With this one "
@@ -69,3 +77,16 @@ def charges_sentence(result: Mapping[str, Any]) -> str:
     return (
         f"The distant potential hardly fixes {count} of the {len(result['symbols'])} ESP charges: {advice}."
     )
+
+
+def force_field_warning(result: Mapping[str, Any]) -> str:
+    """For wherever charges leave for another program. The basis decides how good they are."""
+    protocol = None if "siesta" in result else result.get("protocol")
+    if protocol == "precise":
+        return ""
+    if protocol in _CHARGE_ERRORS:
+        return (
+            f"Charges from the protocol `{protocol}` are not fit for a force field, since "
+            f"{_CHARGE_ERRORS[protocol]}. Use --protocol precise."
+        )
+    return "Charges are fit for a force field only if their basis was as large as that of --protocol precise."

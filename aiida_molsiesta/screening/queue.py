@@ -4,6 +4,7 @@ A row's label is its key, since the database has an index of labels. Its extra `
 the job that is to compute it. Rows that have left their group stay, and lead to their results by that key.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -16,6 +17,7 @@ from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.processes.failures import failed_by_accident
 from aiida_molsiesta.results.rows import row_query
+from aiida_molsiesta.screening.numbers import LISTED_EXTRA, listed_extra
 
 Item = TypeVar("Item")
 # Few enough for one statement, and for a transaction that does not keep SQLite from the daemon.
@@ -84,11 +86,16 @@ def usable_runs(keys: Iterable[str]) -> dict[str, tuple[int, str]]:
 
 def link(key: str, run: orm.Node) -> None:
     """Gives the WorkChain to the rows of any group that wait for this key."""
+    states = defaultdict(list)
     for row in _rows(key):
         if row.base.extras.get("waiting", None) or row.base.extras.get("workchain") == run.uuid:
             row.base.extras.set_many({"workchain": run.uuid, "waiting": None})
             for group in _groups(row):
                 group.add_nodes(run)
+                states[group.uuid].append(row.base.extras.all)
+    for uuid, of_group in states.items():
+        if listed := listed_extra(run.base.extras.all, uuid, of_group):
+            run.base.extras.set(LISTED_EXTRA, listed)
 
 
 def unlink(key: str, run: orm.Node, digest: str) -> None:

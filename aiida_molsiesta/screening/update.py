@@ -7,12 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import orjson
 from aiida import orm
 from aiida.orm.entities import EntityTypes
 
 from aiida_molsiesta.formats.molecules import Entry
-from aiida_molsiesta.results.rows import ROW_MARK, row_query, workchain_query
+from aiida_molsiesta.results.rows import ROW_MARK, as_text, row_query, workchain_query
 from aiida_molsiesta.screening.job import ScreenJob
+from aiida_molsiesta.screening.numbers import LISTED_EXTRA, entry_numbers, listed_extra
 from aiida_molsiesta.screening.queue import batches, content_of, usable_runs
 
 
@@ -45,7 +47,7 @@ def update_rows(group: orm.Group, path: Path, entries: Sequence[Entry], job: Scr
     runs = usable_runs(set(keys) - {""})
 
     kept, updates, new = set(), [], []
-    for entry, key, reason in zip(entries, keys, reasons, strict=True):
+    for entry, key, reason, numbers in zip(entries, keys, reasons, entry_numbers(entries), strict=True):
         old = earlier[entry.name, key].pop() if earlier[entry.name, key] else None
         if key and key not in runs and old is not None and not old.state.get("accident"):
             # No geometry fitted it, or the main job refused it, and so it would be again.
@@ -56,6 +58,7 @@ def update_rows(group: orm.Group, path: Path, entries: Sequence[Entry], job: Scr
             "index": entry.index,
             # As pairs, since the database keeps no order of keys and allows no dot in one.
             "columns": [list(pair) for pair in entry.columns.items()],
+            "numbers": numbers,
             "reason": reason and _storable(reason),
             "workchain": runs[key][1] if key in runs else None,
             "waiting": None if reason or key in runs else job.digest,
@@ -83,10 +86,25 @@ def update_rows(group: orm.Group, path: Path, entries: Sequence[Entry], job: Scr
         _add(group, _store(group, records, job))
     _add(group, [pk for pk, uuid in runs.values() if uuid not in members])
     _remove(group, list(superseded))
+    _copy_numbers(group)
     return Changes(
         sum(row.pk in superseded and row.state["workchain"] in unneeded for row in stored),
         sum(bool(row.key) and row.settings != job.settings for row in others),
     )
+
+
+def _copy_numbers(group: orm.Group) -> None:
+    """To the runs that the rows have already. `queue.link` does so for the others."""
+    states = defaultdict(list)
+    for state in map(orjson.loads, row_query(group, project=[as_text("extras")]).all(flat=True)):
+        states[state.get("workchain")].append(state)
+    updates = []
+    for pk, uuid, text in workchain_query(group, project=["id", "uuid", as_text("extras")]).all():
+        extras = orjson.loads(text)
+        if (listed := listed_extra(extras, group.uuid, states[uuid])) != extras.get(LISTED_EXTRA, {}):
+            updates.append({"id": pk, "extras": extras | {LISTED_EXTRA: listed}})
+    for batch in batches(updates):
+        group.backend.bulk_update(EntityTypes.NODE, batch)
 
 
 def _same_input(stored: list[_Stored], source: str) -> dict[tuple[str, str], list[_Stored]]:

@@ -9,7 +9,7 @@ from rdkit.Chem import AllChem
 from aiida_molsiesta.core.electrostatics.esp import Charges
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
-from aiida_molsiesta.formats.charge_files import charge_writer
+from aiida_molsiesta.formats.charge_files import Origin, charge_writer
 
 
 def write(path, smiles):
@@ -20,7 +20,7 @@ def write(path, smiles):
     values += (Chem.GetFormalCharge(molecule) - values.sum()) / len(values)
     positions = molecule.GetConformer().GetPositions() / BOHR_IN_ANG
     charges = Charges(symbols, positions, values, abs(values), "shell", 99, 1, 0.0, 0.0, np.zeros(3), None)
-    charge_writer(path)(path, charges)
+    charge_writer(path)(path, charges, Origin("a name", "Made up,\n@<TRIPOS>ATOM ε."))
     return charges
 
 

@@ -4,16 +4,25 @@ import re
 
 import numpy as np
 import pytest
+from aiida import orm
+from aiida.common.links import LinkType
 
 from aiida_molsiesta.cli.job_options import parse_window
 from aiida_molsiesta.core.spectrum.maximum import BAND_FWHM_EV
 from aiida_molsiesta.data.maximum import MAXIMUM_KEYS, REACH_KEY, maximum_attributes
+from aiida_molsiesta.data.spectrum import TransitionsData
+from aiida_molsiesta.formats.molecules import read_many
 from aiida_molsiesta.report.group_page import group_page
 from aiida_molsiesta.report.spectrum import molar_absorptivity
 from aiida_molsiesta.report.table import cells
 from aiida_molsiesta.results.keys import result_from_attributes
 from aiida_molsiesta.results.listing import full_results, list_results
+from aiida_molsiesta.results.rows import PROCESS_TYPE, read_rows
+from aiida_molsiesta.screening import queue
+from aiida_molsiesta.screening.update import update_rows
 from benchmarks.synthetic_group import insert_group, outputs
+from tests.conftest import ROOT
+from tests.screening.test_rows import new_group, new_job
 
 NM_EV, RY_EV = 1239.841984, 13.605693122994
 # A visible band of two lines, and a stronger line in the ultraviolet.
@@ -107,3 +116,24 @@ def test_a_lists_column_keeps_its_title_beside_a_new_one_of_ours(aiida_profile):
     assert not list_results(group, {"lambda_max_nm (computed)": (500, 510)}).rows
     shown = [column.key for column in cells(listing)]
     assert "solvent" in shown and "Medium" not in shown
+
+
+def test_the_documented_query_finds_runs_by_their_maxima_with_the_measured_numbers(aiida_profile, tmp_path):
+    path, group, job = tmp_path / "dyes.csv", new_group(), new_job()
+    path.write_text("name,smiles,measured_nm\nblue,O,612\nred,N,505.5\nnew,C,\n")
+    update_rows(group, path, list(read_many(path)), job)
+    for energy in (2.0, 2.5, 2.6):
+        job_node, lines = orm.WorkChainNode(), TransitionsData()
+        job_node.process_type = PROCESS_TYPE
+        job_node.store()
+        lines.base.attributes.set_many(run([(energy, 0.5)])["transitions"])
+        lines.store().base.links.add_incoming(job_node, LinkType.RETURN, "transitions")
+        queue.link(queue.next_waiting(group, job.digest, ())[1], job_node)
+    page, names = (ROOT / "docs" / "provenance.md").read_text(), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    found = names["runs_absorbing"](group.label, 450, 550, "measured_nm")
+    uuids = [row.workchain for row in read_rows(group)]
+    assert found == [
+        [uuids[2], pytest.approx(NM_EV / 2.6), None],
+        [uuids[1], pytest.approx(NM_EV / 2.5), 505.5],
+    ]

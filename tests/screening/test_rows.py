@@ -85,8 +85,24 @@ def test_a_molecule_is_computed_once_however_it_is_spelled(group, tmp_path):
     assert screen(group, tmp_path / "a.smi", "CCO a\nC(C bad\nOCC b\nCOC ether\n", job) == 2
     a, bad, b, ether = read_rows(group)
     assert a.workchain == b.workchain != ether.workchain and "line 2" in bad.place and "SMILES" in bad.reason
+    assert (summary(group)["failed"], summary(group)["bad"]) == (1, 1)
     assert screen(other, tmp_path / "b.smi", "C(O)C c\n", job) == 0
     assert read_rows(other)[0].workchain == a.workchain
+
+
+def test_a_run_has_the_numbers_of_each_groups_list_and_follows_their_changes(group, tmp_path):
+    job, path, other = new_job(), tmp_path / "a.csv", new_group()
+
+    def listed():
+        return orm.load_node(read_rows(group)[0].workchain).base.extras.get("molsiesta_listed")
+
+    screen(group, path, "name;smiles;max. / nm;note\nwater;O;166,5;wet\n", job)
+    assert listed() == {group.uuid: {"max_ / nm": 166.5}}
+    screen(other, tmp_path / "b.csv", "name,smiles,nm,yield\na,O,160,1\nb,O,170,1\n", job)
+    screen(group, path, "name,smiles,nm\nwater,O,167\n", job)
+    assert listed() == {group.uuid: {"nm": 167}, other.uuid: {"nm": [160, 170], "yield": 1}}
+    screen(group, path, "name,smiles,nm\nwater,O,n/a\n", job)
+    assert group.uuid not in listed()
 
 
 def test_a_row_keeps_the_further_columns_and_follows_their_changes(group, tmp_path):

@@ -1,4 +1,4 @@
-"""`molsiesta charges`: ESP charges for a density that another program computed."""
+"""`molsiesta charges`: ESP charges for another program's density, or for a stored run."""
 
 import math
 from pathlib import Path
@@ -15,7 +15,7 @@ _DENSITY_OPTIONS = ("valence", "density_unit", "force")
 
 
 @click.command("charges", cls=Command, example="charges anti.cube gauche.cube --resp 2 -o ethanol.mol2")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.argument("files", metavar="FILE|RUN...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option(
     "--charge", type=click.IntRange(-100, 100), metavar="Q", help="The total charge.  [default: counted]"
 )
@@ -70,10 +70,11 @@ _DENSITY_OPTIONS = ("valence", "density_unit", "force")
 )
 @json_option
 def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, **options: Any) -> None:
-    """Fit atomic charges to the potential of a density.
+    """Fit atomic charges to the potential of a density, or export a run's.
 
-    FILE is a Gaussian cube file, or SIESTA's .RHO or Rho.grid.nc with the run's .XV beside it. Several files
-    are conformers in one fit. Atoms are counted from 1. Options that name atoms, elements or files
+    FILE is a Gaussian cube file, or SIESTA's .RHO or Rho.grid.nc with the run's .XV beside it. RUN is the PK
+    or UUID of a finished run: alone it gives its stored charges, and with an option of the fit new ones.
+    Several are conformers in one fit. Atoms are counted from 1. Options that name atoms, elements or files
     may be repeated.
     """
     from aiida_molsiesta.formats.charge_files import charge_writer
@@ -83,9 +84,13 @@ def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, *
         charge_writer(output)
         if not output.parent.is_dir():
             raise InputError(f"{output}: the folder {output.parent} does not exist.")
-    node = _fit(files, options, parameters)
-    result = {"uuid": node.uuid, **node.get_dict()}
-    del result["format_version"]
+
+    from aiida_molsiesta.cli.charge_export import warn_of_charges
+    from aiida_molsiesta.cli.charge_sources import fitted_charges
+
+    options["valence"] = _by_element(options["valence"], "--valence")
+    found = fitted_charges(files, options, parameters)
+    result = found.summary()
     for note in result["notes"]:
         say(f"Note: {note}")
     if as_json:
@@ -93,8 +98,9 @@ def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, *
     else:
         _print_result(result)
     for output in outputs:
-        charge_writer(output)(output, node._unwrap())
+        charge_writer(output)(output, found.charges, found.origin)
         say(f"Wrote {output}.")
+    warn_of_charges(run | result for run in found.runs)
 
 
 def _parameters(options: dict[str, Any]) -> tuple[dict[str, Any], ...]:
@@ -139,45 +145,17 @@ def _parameters(options: dict[str, Any]) -> tuple[dict[str, Any], ...]:
     return fit, boundary, poisson
 
 
-def _fit(files: tuple[Path, ...], options: dict[str, Any], parameters: tuple[dict[str, Any], ...]) -> Any:
-    import logging
-
-    from aiida import orm
-
-    from aiida_molsiesta.cli.profile import open_profile
-    from aiida_molsiesta.data.electrostatics import DensityData, PotentialData
-    from aiida_molsiesta.workflows.charges import fit_charges
-
-    charge, valences = options["charge"], _by_element(options["valence"], "--valence")
-    open_profile()
-    nodes: list[DensityData | PotentialData] = [
-        PotentialData.from_file(file, charge)
-        if options["periodic"]
-        else DensityData.from_file(
-            file, charge, parameters[0], valences, options["density_unit"], options["force"]
-        )
-        for file in files
-    ]
-    fit, boundary, poisson = (orm.Dict(values) if values else None for values in parameters)
-    # AiiDA would log a refused input as a traceback. The node keeps it, and the user gets the message.
-    logging.disable(logging.ERROR)
-    try:
-        return fit_charges(
-            nodes[0], fit, conformers=nodes[1:], boundary_parameters=boundary, poisson_parameters=poisson
-        )
-    finally:
-        logging.disable(logging.NOTSET)
-
-
 def _print_result(result: dict[str, Any]) -> None:
     rows = zip(result["symbols"], result["esp_charges"], result["charge_uncertainties"], strict=True)
+    resp = [[f"{q:z.4f}"] for q in result.get("resp_charges", ())]
     print_table(
-        "ESP charges",
-        ("Atom", "Element", "Charge (e)", "± (e)", ""),
+        "RESP and ESP charges" if resp else "ESP charges",
+        ("Atom", "Element", *["RESP (e)"] * bool(resp), "ESP (e)" if resp else "Charge (e)", "± (e)", ""),
         (
             (
                 str(n),
                 symbol,
+                *(resp[n - 1] if resp else ()),
                 f"{q:z.4f}",
                 f"{spread:.3f}",
                 "poorly determined" * (n in result["poorly_determined_atoms"]),
@@ -198,7 +176,8 @@ def _print_result(result: dict[str, Any]) -> None:
             summary.append((name, f"{math.hypot(*dipole):.3f} D ({', '.join(f'{x:z.3f}' for x in dipole)})"))
     print_table("Fit", ("", ""), [*summary, ("Node", result["uuid"])])
     if result["poorly_determined_atoms"]:
-        say("The potential hardly fixes the marked charges. For steadier ones, try --resp 2.")
+        advice = "Use the RESP charges." if resp else "For steadier ones, try --resp 2."
+        say(f"The potential hardly fixes the marked charges. {advice}")
 
 
 def _assignment(text: str, option: str) -> tuple[str, float]:

@@ -77,13 +77,12 @@ def command(
 def _load(identifier: str) -> Any:
     """Nodes and groups have PKs of their own, so a number may name both. The run then comes first."""
     from aiida_molsiesta.results.listing import find_group
+    from aiida_molsiesta.results.runs import find_node, is_run, not_a_run
 
     if (group := find_group(identifier)) is not None:
         return group
 
-    from aiida_molsiesta.report.run_page import is_run
-
-    node = _find_node(identifier.lower())
+    node = find_node(identifier)
     if node is not None and is_run(node):
         return node
     if (group := find_group(identifier, "id") or find_group(identifier, "uuid")) is not None:
@@ -92,30 +91,4 @@ def _load(identifier: str) -> Any:
         raise InputError(
             f"There is no run or group {identifier!r}. See `verdi process list -a` or `verdi group list`."
         )
-    caller = node.creator if hasattr(node, "creator") else node
-    while caller is not None and not is_run(caller):
-        caller = caller.caller
-    advice = (
-        "Give the UUID that `molsiesta run` printed."
-        if caller is None
-        else f"It belongs to the run {caller.pk}."
-    )
-    raise InputError(f"Node {node.pk} is not a run: its type is {type(node).__name__}. {advice}")
-
-
-def _find_node(identifier: str) -> Any:
-    """By its PK, or its UUID or the first eight or more characters of that."""
-    from aiida import orm
-    from aiida.common.exceptions import MultipleObjectsError, NotExistent
-
-    is_pk = re.fullmatch(r"[0-9]{1,9}", identifier)
-    is_uuid = re.fullmatch(r"[0-9a-f]{8}[0-9a-f-]{0,28}", identifier)
-    for fits, key in ((is_pk, "pk"), (is_uuid, "uuid")):
-        try:
-            if fits:
-                return orm.load_node(pk=int(identifier)) if key == "pk" else orm.load_node(uuid=identifier)
-        except (NotExistent, ValueError):
-            continue
-        except MultipleObjectsError:
-            raise InputError(f"Several UUIDs start with {identifier}. Give more of it.") from None
-    return None
+    raise not_a_run(node)

@@ -128,6 +128,13 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
     type=click.Path(dir_okay=False, path_type=Path),
     help="Write the geometries, charges and columns as an SD file.",
 )
+@click.option(
+    "--mol2",
+    "mol2_path",
+    type=click.Path(path_type=Path),
+    metavar="DIR|FILE.mol2",
+    help="Write the geometries and charges as mol2: a file for each row, or all in one.",
+)
 @json_option
 @click.option("--dark", is_flag=True, help="With --json, list every state, not only those with f > 1e-5.")
 def command(
@@ -142,6 +149,7 @@ def command(
     columns: str | None,
     csv_file: str | None,
     sdf_file: Path | None,
+    mol2_path: Path | None,
     as_json: bool,
     dark: bool,
     **ranges: dict[str, Any],
@@ -178,9 +186,11 @@ def command(
         show_listing.write_table_rows(listing, csv_file, band is not None, chosen)
     if sdf_file is not None:
         show_listing.write_sdf_rows(listing, sdf_file, with_band=band is not None)
+    if mol2_path is not None:
+        show_listing.write_mol2_rows(listing, mol2_path)
     if as_json:
         show_listing.print_json_rows(listing, dark)
-    elif csv_file is None and sdf_file is None and listing.rows:
+    elif (csv_file, sdf_file, mol2_path) == (None, None, None) and listing.rows:
         print_rows(listing, chosen)
     show_listing.summarise(listing, band is not None, is_stdout_free=not as_json and csv_file != "-")
     unfinished = {*listing.left_out, *map(state_of, listing.rows)} & {"waiting", "running"}

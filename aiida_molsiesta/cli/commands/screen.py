@@ -109,8 +109,11 @@ def _print_summary(found: dict[str, Any]) -> None:
         name, place, reason = failure["name"], failure["place"], failure["reason"]
         click.echo(f"{name}: {reason}" if reason.startswith(place) else f"{name}: {place}: {reason}")
     if found["failed"] > _LISTED:
-        click.echo(f"... and {found['failed'] - _LISTED} more that failed.")
-    counts = [f"{found[state]} {state}" for state in ("ok", "failed", "running", "waiting") if found[state]]
+        click.echo(f"... and {found['failed'] - _LISTED} more that are bad or failed.")
+    # In the words of `results --status`.
+    found = found | {"failed": found["failed"] - found["bad"]}
+    states = ("ok", "bad", "failed", "running", "waiting")
+    counts = [f"{found[state]} {state}" for state in states if found[state]]
     click.echo(f"{found['group']}: {', '.join(counts)}.")
 
 

@@ -38,7 +38,8 @@ FUNCTIONALS = {
         Functional("pbe0", True, "pbe", ("hyb_gga_xc_pbeh",), "pbe0"),
         Functional("b3lyp", True, "pbe", ("hyb_gga_xc_b3lyp",), "b3lyp"),
         Functional("cam-b3lyp", True, "pbe", ("hyb_gga_xc_cam_b3lyp",), "camb3lyp"),
-        Functional("wb97x", True, "pbe", ("hyb_gga_xc_wb97x",), "wb97x", is_sharp=True),
+        # dftd3's `wb97x` was fitted for ωB97X-V's functional, and its `lcwpbe` for Vydrov and Scuseria's.
+        Functional("wb97x", True, "pbe", ("hyb_gga_xc_wb97x",), None, is_sharp=True),
         # With libxc's own ω, that of Rohrdanz, Martins and Herbert, J. Chem. Phys. 130, 054112.
         Functional("lrc-wpbe", True, "pbe", ("hyb_gga_xc_lrc_wpbe",), None, omega=0.3),
     )

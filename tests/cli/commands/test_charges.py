@@ -1,10 +1,14 @@
 import json
 
 import pytest
+from aiida import orm
+from aiida.tools.archive import import_archive
 from click.testing import CliRunner
 
 from aiida_molsiesta.cli import main
 from aiida_molsiesta.formats.cube import write_cube
+from aiida_molsiesta.formats.molecules import read_one
+from tests.conftest import ROOT
 from tests.electrostatic_models import water
 
 
@@ -63,3 +67,41 @@ def test_force_turns_a_refusal_into_a_note(cube):
 def test_bad_options(cube, arguments, message):
     result = charges(cube, *arguments)
     assert result.exit_code == 1 and message in result.stderr
+
+
+def archived(name, command=None):
+    import_archive(ROOT / f"tests/archives/{name}.aiida")
+    text = (ROOT / f"tests/archives/{name}{'.runs' if command else ''}.json").read_text(encoding="utf-8")
+    return json.loads(text)[command or 0]
+
+
+def test_a_stored_runs_charges_are_exported_and_fitted_again(aiida_profile, tmp_path):
+    run = archived("shared-0.2")
+    done = charges(orm.load_node(run["uuid"]).pk, "--json", "-o", tmp_path / "a.mol2")
+    assert json.loads(done.stdout)["resp_charges"] == run["resp_charges"] and "force field" in done.stderr
+    text = (tmp_path / "a.mol2").read_text()
+    assert run["uuid"] in text and f"{run['resp_charges'][0]:.8f}" in text
+    assert list(read_one(tmp_path / "a.mol2").symbols) == run["symbols"]
+    again = json.loads(charges(run["uuid"][:8], "--resp", 2, "--json").stdout)
+    assert again["esp_charges"] == pytest.approx(run["resp_charges"], abs=2e-3)
+    assert again["runs"] == [run["uuid"]] and orm.load_node(again["uuid"]).creator is not None
+
+
+@pytest.mark.parametrize("command", ["truncate", "import"])
+def test_a_fragments_and_an_imports_charges_are_exported(aiida_profile, tmp_path, command):
+    run = archived("mixed-0.1", command)
+    assert charges(run["uuid"], "-o", tmp_path / "a.mol2").exit_code == 0
+    text = (tmp_path / "a.mol2").read_text()
+    assert text.count(" MOL ") == len(run["symbols"]) and " un\n" not in text
+
+
+def test_what_is_no_run_or_does_not_suit_one_is_refused(aiida_profile, cube):
+    uuid = archived("shared-0.2")["uuid"]
+    for arguments, message in (
+        (["999999999"], "no such file, and no such run"),
+        ([uuid, cube], "not both"),
+        ([uuid, "--charge", 0], "--charge is for a file"),
+        ([orm.load_node(uuid).outputs.ground_state.pk], "It belongs to the run"),
+        ([uuid, archived("surroundings-0.2")["uuid"]], "same method"),
+    ):
+        assert message in charges(*arguments).stderr

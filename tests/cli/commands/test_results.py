@@ -203,6 +203,20 @@ def test_a_workbook_has_numbers_and_keeps_text_as_text(dyes, group, tmp_path):
     assert (name.value, name.data_type) == (FORMULA.replace("\x1b", " "), "s")
 
 
+def test_a_screenings_mol2_files_hold_the_charges_and_say_where_they_came_from(dyes, tmp_path):
+    done = molsiesta("results", "measured dyes", "--mol2", tmp_path / "all")
+    assert "Wrote 5 molecules" in done.stderr and done.stderr.count("fit for a force field") == 1
+    files = sorted((tmp_path / "all").iterdir())
+    assert [file.name for file in files[:2]] == ["1-_.mol2", "2-acetate.mol2"]
+    mol = Chem.MolFromMol2File(str(files[2]), removeHs=False)
+    charges = [atom.GetDoubleProp("_TriposPartialCharge") for atom in mol.GetAtoms()]
+    assert charges == pytest.approx(dyes[2]["outputs"]["charges"]["esp_charges"], abs=1e-8)
+    uuid = json.loads(molsiesta("results", "measured dyes", "--json").stdout)[2]["uuid"]
+    assert all(part in files[2].read_text() for part in (uuid, "LDA", "in vacuum", "Warning: Charges"))
+    molsiesta("results", "measured dyes", "--mol2", tmp_path / "all.mol2")
+    assert (tmp_path / "all.mol2").read_text() == "".join(file.read_text() for file in files)
+
+
 def test_rdkit_reads_the_sd_file_back(dyes, tmp_path):
     assert "Wrote 5 molecules" in molsiesta("results", "measured dyes", "--sdf", tmp_path / "dyes.sdf").stderr
     mols = list(Chem.SDMolSupplier(str(tmp_path / "dyes.sdf"), removeHs=False))

@@ -72,7 +72,7 @@ def test_the_spin_kernel_is_the_curvature_of_pyscfs_spin_polarised_energy(xc):
 
 
 def test_a_hybrids_forces_equal_finite_differences_and_are_left_out_unless_asked_for():
-    system = system_of(*BENT_FORMALDEHYDE, 0, "pbe").with_method(xc="wb97x", dispersion=True)
+    system = system_of(*BENT_FORMALDEHYDE, 0, "pbe").with_method(xc="wb97x")
     tight = ScfSettings(mesh_cutoff_ry=60, tolerance_ev=1e-6, hybrid_forces=True)
     frame, step = scf_mesh(system, tight), 5e-4
     state = solve_ground_state(system, tight, frame=frame)
