@@ -34,6 +34,8 @@ _DOUBLE_BOND_WEIGHTS = [
     for smarts, weight in (
         ("[CX3;$(*-[#7,#8,#16])]=[O,S]", 0.0),
         ("[CX3H0]=O", 0.65),
+        # Beside a ring's carbonyl group, as in a coumarin, the double bond is fixed. Benzene has none.
+        ("[a;R1;$(*@*=O),$(*=*@*=O)]=[R1]", 0.7),
         ("[a;r6]=*", 0.0),
         ("[a]=[#7]", 0.3),
         ("[a]=*", 0.7),
