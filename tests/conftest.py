@@ -1,27 +1,48 @@
 """Fixtures for all tests. None touches the user's AiiDA configuration."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from aiida_molsiesta.core.machinery.collector import collect_seldom
+from aiida_molsiesta.engine.warm import warm_engine
+from tests.commands import run_command
+
 # Importing AiiDA makes its configuration folder.
 _SCRATCH = tempfile.TemporaryDirectory(prefix="molsiesta-tests-")
 os.environ["AIIDA_PATH"] = _SCRATCH.name
 if "PYTEST_XDIST_WORKER" in os.environ:
     # The workers already fill the cores.
-    os.environ["OMP_NUM_THREADS"] = "1"
+    os.environ |= {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 pytest_plugins = ["aiida.tools.pytest_fixtures"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+collect_seldom()
+
 ROOT = Path(__file__).parent.parent
+# These have the longest files. Taken first, they leave no worker idle at the end.
+_LONG_FOLDERS = ("cli", "workflows", "report", "test_docs.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.relative_to(ROOT).parts[1] not in _LONG_FOLDERS)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _warm_engine(request):
+    """The jobs of all tests and their commands fork from one engine, and need not each load the numerics."""
+    if all(item.path.relative_to(ROOT).parts[1] in ("core", "formats") for item in request.session.items):
+        yield
+        return
+    with warm_engine({}) as start:
+        start()
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,13 +69,7 @@ def shell(tmp_path_factory):
     default_home = tmp_path_factory.mktemp("home")
 
     def run(program, *arguments, home=default_home, check=True, cwd=None):
-        done = subprocess.run(
-            [str(Path(sys.executable).parent / program), *map(str, arguments)],
-            env={**os.environ, "AIIDA_PATH": str(home)},
-            cwd=cwd or home,
-            capture_output=True,
-            text=True,
-        )
+        done = run_command(program, arguments, home, cwd or home)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == 0 or not check, done.stderr
         return done

@@ -32,7 +32,9 @@ def wait_for(condition, seconds=200):
 
 
 def environment(home):
-    return {**os.environ, "AIIDA_PATH": str(home), "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    """Without the tests' own warm engine, as a user's is."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("MOLSIESTA_WARM_")}
+    return {**inherited, "AIIDA_PATH": str(home), "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
 
 
 def in_profile(home, script):

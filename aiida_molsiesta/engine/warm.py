@@ -30,11 +30,15 @@ def warm_engine(variables: Mapping[str, str], is_rough: bool = False) -> Iterato
     import subprocess
     import tempfile
 
+    environment = {**os.environ, **variables}
+    if os.environ.get(_SETTING) == _setting(environment):
+        # An outer one serves them.
+        yield lambda: None
+        return
     with ExitStack() as stack:
         # Only this user can enter the folder.
         address = f"{stack.enter_context(tempfile.TemporaryDirectory(prefix='molsiesta-'))}/engine"
         listener = stack.enter_context(socket.socket(socket.AF_UNIX))
-        environment = {**os.environ, **variables}
         arguments = [str(listener.fileno()), "float32", *([] if is_rough else ["float64"])]
 
         def start() -> None:
@@ -56,8 +60,8 @@ def warm_engine(variables: Mapping[str, str], is_rough: bool = False) -> Iterato
             yield lambda: None
             return
         for name, value in ((_ADDRESS, address), (_SETTING, _setting(environment))):
+            stack.callback(os.environ.__setitem__, name, os.environ.get(name, ""))
             os.environ[name] = value
-            stack.callback(os.environ.pop, name, None)
         yield start
 
 

@@ -15,6 +15,7 @@ from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSet
 from aiida_molsiesta.data.spectrum import ResponseData, TransitionsData
 from aiida_molsiesta.processes.cleanup import jobs_of, remove_folders
 from aiida_molsiesta.processes.failures import failure_reason
+from aiida_molsiesta.processes.shortcuts import QuickLinks
 
 
 def _check_previous(estimate: Any) -> None:
@@ -32,7 +33,7 @@ def _subspace_folder(response: Any) -> orm.RemoteData | None:
     return outputs.remote_folder if "remote_folder" in outputs else None  # type: ignore[union-attr]
 
 
-class SpectrumWorkChain(WorkChain):
+class SpectrumWorkChain(WorkChain, QuickLinks):
     """The singlet transitions of a ground state in a window."""
 
     @classmethod

@@ -25,10 +25,12 @@ VERSION = f"{__version__}+{numerics_version()}"
 @pytest.fixture(scope="module")
 def server():
     others = psutil.Process().children()
-    with warm_engine({}) as start:
-        start()
-        (server,) = set(psutil.Process().children()) - set(others)
-        yield server
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MOLSIESTA_WARM_SETTING", raising=False)
+        with warm_engine({}) as start:
+            start()
+            (server,) = set(psutil.Process().children()) - set(others)
+            yield server
     assert not server.is_running()
 
 

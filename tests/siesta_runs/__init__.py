@@ -1,4 +1,4 @@
-"""Small runs of SIESTA 4.1 on our own pseudopotentials, packed by `record.py`, and the jobs they answer."""
+"""Small runs of SIESTA on our own pseudopotentials, packed by `record.py`, and the jobs they answer."""
 
 import re
 import shlex
@@ -9,6 +9,22 @@ import numpy as np
 
 HERE = Path(__file__).parent
 COARSE = {"ground_state": {"scf": {"parameters": {"mesh_cutoff_ry": 100}}}, "spectrum": None}
+# Run by SIESTA 5.4.2: the atoms, their positions in Å, and the functional. No error cancels by symmetry.
+MOLECULES = {
+    "thioformaldehyde": (
+        "CSHH",
+        ((0, 0.02, 0.05), (-1.63, 0.1, 0), (0.6, 0.92, -0.1), (0.55, -0.95, 0)),
+        "pbe",
+    ),
+    "nitroxyl": ("NOH", ((0, 0, 0.03), (1.23, 0.05, 0), (-0.35, 1.02, 0.1)), "lda"),
+}
+
+
+def molecule_pseudo(symbol, xc):
+    """The built-in one, and for sulfur with a core correction."""
+    from aiida_molsiesta.core.atom.defaults import default_pseudo
+
+    return default_pseudo(symbol, xc, **({"core_correction": True} if symbol == "S" else {}))
 
 
 def unpack(folder, *names):

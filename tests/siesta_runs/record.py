@@ -1,15 +1,28 @@
-"""Records the runs in this folder again: `python -m tests.siesta_runs.record`, with SIESTA on PATH."""
+"""Records the runs in this folder again, with SIESTA on PATH.
+
+`python -m tests.siesta_runs.record` makes those of SIESTA 4.1, and with `molecules` after it those of 5.4.2.
+"""
 
 import os
 import shutil
 import subprocess
+import sys
 import tarfile
 import tempfile
 from pathlib import Path
 
 from aiida_molsiesta.core.atom.defaults import default_pseudo
+from aiida_molsiesta.core.molecule.elements import atomic_number
 from aiida_molsiesta.formats.psf import format_psf
-from tests.siesta_runs import HERE, design_cation, relax_water, siesta_code, unpack
+from tests.siesta_runs import (
+    HERE,
+    MOLECULES,
+    design_cation,
+    molecule_pseudo,
+    relax_water,
+    siesta_code,
+    unpack,
+)
 
 SETTINGS = "COOP.Write T\nMeshCutoff 100 Ry\nDM.Tolerance 1e-6\nXML.Write F\n"
 WATER = """SystemLabel water
@@ -67,6 +80,29 @@ AtomicCoordinatesFormat Ang
 %endblock AtomicCoordinatesAndAtomicSpecies
 """,
 }
+# The basis is as near to SIESTA 4.1's as 5 can make it.
+ISOLATED = """SystemLabel {name}
+NumberOfAtoms {counts[0]}
+NumberOfSpecies {counts[1]}
+XC.Functional {xc[0]}
+XC.Authors {xc[1]}
+PAO.EnergyShift 0.02 Ry
+PAO.SoftDefault F
+PAO.SplitTailNorm F
+Reparametrize.Pseudos F
+LatticeConstant 11 Ang
+MeshCutoff {mesh_ry} Ry
+COOP.Write T
+DM.Tolerance 1e-5
+XML.Write F
+%block ChemicalSpeciesLabel
+{species}
+%endblock ChemicalSpeciesLabel
+AtomicCoordinatesFormat Ang
+%block AtomicCoordinatesAndAtomicSpecies
+{atoms}
+%endblock AtomicCoordinatesAndAtomicSpecies
+"""
 OUTPUTS = ("*.fdf", "parts/*", "*.out", "*.XV", "*.DM", "*.WFSX", "*.FA*", "FORCE_STRESS")
 SPECIES = ("*.ion.xml",)
 
@@ -80,14 +116,14 @@ def pack(name, folder, patterns):
                 archive.addfile(member, file)
 
 
-def run_by_hand(name, inputs, patterns, labels=(("O", "O"), ("H", "H")), xc="lda"):
+def run_by_hand(name, inputs, patterns, labels=(("O", "O"), ("H", "H")), xc="lda", pseudo_of=default_pseudo):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "parts").mkdir()
         for file, text in inputs.items():
             (folder / file).write_text(text)
         for label, symbol in labels:
-            (folder / f"{label}.psf").write_text(format_psf(default_pseudo(symbol, xc)))
+            (folder / f"{label}.psf").write_text(format_psf(pseudo_of(symbol, xc)))
         with (folder / next(iter(inputs))).open() as stdin, (folder / "siesta.out").open("w") as stdout:
             subprocess.run(["siesta"], stdin=stdin, stdout=stdout, cwd=folder, check=True)
         pack(name, folder, patterns)
@@ -95,6 +131,22 @@ def run_by_hand(name, inputs, patterns, labels=(("O", "O"), ("H", "H")), xc="lda
 
 def water(name, patterns, cell=7.0, y=0.585, more=""):
     run_by_hand(name, {"water.fdf": WATER.format(cell=cell, y=y) + SETTINGS + more}, patterns)
+
+
+def molecule(name, symbols, positions_ang, xc):
+    elements = list(dict.fromkeys(symbols))
+    atoms = zip(symbols, positions_ang, strict=True)
+    text = ISOLATED.format(
+        name=name,
+        counts=(len(symbols), len(elements)),
+        xc=("GGA", "PBE") if xc == "pbe" else ("LDA", "PZ"),
+        # SIESTA's gradient has five points, and needs a fine mesh to agree with our nine.
+        mesh_ry=700 if xc == "pbe" else 300,
+        species="\n".join(f"{n} {atomic_number(s)} {s}" for n, s in enumerate(elements, 1)),
+        atoms="\n".join(f"{x:f} {y:f} {z:f} {elements.index(s) + 1}" for s, (x, y, z) in atoms),
+    )
+    patterns, labels = (*OUTPUTS, *SPECIES, "BASIS_ENTHALPY"), [(symbol, symbol) for symbol in elements]
+    run_by_hand(name, {f"{name}.fdf": text}, patterns, labels, xc, molecule_pseudo)
 
 
 def run_in_aiida(name, builder):
@@ -130,5 +182,9 @@ def main(scratch):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as directory:
-        main(Path(directory))
+    if sys.argv[1:] == ["molecules"]:
+        for name, description in MOLECULES.items():
+            molecule(name, *description)
+    else:
+        with tempfile.TemporaryDirectory() as directory:
+            main(Path(directory))

@@ -124,14 +124,17 @@ def test_exchange_among_some_pairs_is_what_the_kernel_gives_for_them():
 
 
 @settings(max_examples=8)
-@given(st.floats(0.3, 1.6), st.floats(0.01, 0.3))
-def test_no_window_loses_a_state(low, width):
-    check_against_dense("N2", "cam-b3lyp", False, low, low + width)
+@given(st.integers(0, 12), st.floats(0.005, 0.15), st.floats(0.005, 0.15))
+def test_no_window_loses_a_state(index, below, above):
+    centre = 2 * dense("N2", "cam-b3lyp", False, False)[0][index]
+    assert check_against_dense("N2", "cam-b3lyp", False, centre - below, centre + above).transitions
 
 
 def test_the_full_problem_has_casidas_singlets_where_exchange_is_local():
     lines = solver_for("water", "lda").solve(window(0, 1.2)).transitions
-    energies, strengths = (values[: len(lines)] for values in dense("water", "lda", False, False))
+    energies, strengths = dense("water", "lda", False, False)
+    energies, strengths = energies[energies <= 0.6], strengths[energies <= 0.6]
+    assert len(energies) >= 5
     assert [line.energy for line in lines] == pytest.approx(energies, abs=1e-5)
     assert [line.strength for line in lines] == pytest.approx(strengths, abs=1e-3)
 

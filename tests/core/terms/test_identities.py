@@ -5,14 +5,18 @@ from functools import cache
 
 import numpy as np
 import pytest
+from pyscf.dft import libxc
 
 from aiida_molsiesta.core.basis.dipole import position_matrices
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
 from aiida_molsiesta.core.method.surroundings import PointCharges, Solvent, Surroundings
+from aiida_molsiesta.core.on_mesh.xc import _gradient
 from aiida_molsiesta.core.spectrum.kernel import Kernel
 from aiida_molsiesta.core.spectrum.pairs import Pairs
+from aiida_molsiesta.core.terms import semilocal
+from aiida_molsiesta.core.terms.exact_exchange import ExactExchange
 from aiida_molsiesta.core.terms.model import TERMS, Model
-from aiida_molsiesta.core.terms.space import Basis, Space
+from aiida_molsiesta.core.terms.space import Basis, Electrons, Space
 from tests.helpers import species, system_of
 
 SETTINGS = ScfSettings(mesh_cutoff_ry=60, tolerance_ev=1e-3)
@@ -106,3 +110,42 @@ def test_the_kernel_is_the_change_of_the_hamiltonian_in_a_finite_field(name, kin
     plus = kernel.sum_and_difference(amplitudes.reshape(1, -1))[0, : amplitudes.size]
     found = (plus - pairs.energies * amplitudes.ravel()).reshape(pairs.shape)
     np.testing.assert_allclose(found, expected, atol=1e-3 * abs(expected).max() + 1e-12)
+
+
+def polarised_energy(functional, mesh, density, spin_density):
+    """The semilocal energy, from PySCF's own interface to libxc."""
+    inside = density > 1e-8
+    spins = [(density + sign * spin_density) / 2 for sign in (1, -1)]
+    values = [np.vstack([spin[inside], _gradient(mesh, spin)[:, inside]]) for spin in spins]
+    values = values if functional.uses_gradient else [spin[0] for spin in values]
+    per_electron = libxc.eval_xc("+".join(functional.libxc_names), values, spin=1, deriv=0)[0]
+    return per_electron @ density[inside] * mesh.volume_element
+
+
+@every_term
+def test_the_spin_kernel_is_the_curvature_of_the_energy_in_a_spin_density(name, kind, monkeypatch):
+    # The factor for the missing cores is a correction of the kernel, which no energy has.
+    monkeypatch.setattr(semilocal, "spin_stiffness_factor", lambda system, mesh, density: np.ones(mesh.shape))
+    state, step = state_of(name), 1e-3
+    system, pairs, mesh = state.system, Pairs(state), scf_mesh(state.system, SETTINGS)
+    (amplitudes, forward), (_, backward) = (in_field(state, s) for s in (step, -step))
+    model = model_of(kind, system, mesh)
+    expected = 0.0
+    if kind is ExactExchange:
+        # It acts within each spin, so the sign between the two does not matter.
+        change = model.evaluate(forward).hamiltonian - model.evaluate(backward).hamiltonian
+        expected = np.vdot(change, forward - backward) / (2 * step) ** 2
+    elif kind is semilocal.Semilocal:
+        density, more, less = (
+            Electrons(model.space, p).density for p in (state.density_matrix, forward, backward)
+        )
+        density = density + (0 if system.functional.is_hybrid else model.space.core_density)
+        polarised, plain = (
+            polarised_energy(system.functional, mesh, density, m) for m in ((more - less) / 2, 0)
+        )
+        expected = 2 * (polarised - plain) / step**2
+    assert (expected < -0.1) == (kind in (ExactExchange, semilocal.Semilocal))
+    kernel = Kernel(state, pairs, SETTINGS.mesh_cutoff_ry, model_of(kind, system, mesh, np.float32))
+    plus = kernel.sum_and_difference(amplitudes.reshape(1, -1), triplet=True)[0, : amplitudes.size]
+    found = 4 * np.vdot(amplitudes, plus - pairs.energies * amplitudes.ravel())
+    assert found == pytest.approx(expected, rel=2e-3, abs=1e-9)
