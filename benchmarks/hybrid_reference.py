@@ -16,7 +16,13 @@ from pyscf_reference import DATA, force_field_geometry
 
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV
 
-HYBRIDS = {"pbe0": "pbe0", "b3lyp": "b3lyp", "cam-b3lyp": "camb3lyp", "wb97x": "wb97x"}
+HYBRIDS = {
+    "pbe0": "pbe0",
+    "b3lyp": "b3lyp",
+    "cam-b3lyp": "camb3lyp",
+    "wb97x": "wb97x",
+    "lrc-wpbe": "lrc-wpbe",
+}
 # The first singlet and triplet of each are valence states.
 MOLECULES = {
     "formaldehyde": "C=O",

@@ -29,7 +29,7 @@ from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, E_BOHR_IN_DEBYE, H
 from aiida_molsiesta.formats.molecules import read_one
 from aiida_molsiesta.formats.molecules.conformers import refined_conformers
 
-HYBRIDS = ("pbe0", "b3lyp", "cam-b3lyp", "wb97x")
+HYBRIDS = ("pbe0", "b3lyp", "cam-b3lyp", "wb97x", "lrc-wpbe")
 
 
 def lines_up_to(top_ev, state, protocol, **problem):

@@ -41,14 +41,15 @@ paper:
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 110, response_tolerance: 0.003}}}
 dye:
-  method: {xc: lrc-wpbe}
+  method: {xc: lrc-wpbe, omega: 0.2}
   basis:
     energy_shift_ry: 0.004
     split_norm: 0.06
-    hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3}
+    hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3, polarisation_shells: 0}
   relax: *relax
-  ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-3}}}
+  ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-2, solvation_energy: false}}}
   charge_fit: *shell
   spectrum:
+    parameters: {first_band: true, initial_frequencies: 4, convergence_mu: 0.1}
     response:
-      parameters: {mesh_cutoff_ry: 22, energy_tolerance_ry: 2.0e-4, strength_tolerance: 0.02, response_tolerance: 0.01}
+      parameters: {mesh_cutoff_ry: 22, energy_tolerance_ry: 5.0e-4, strength_tolerance: 0.05, response_tolerance: 0.05}

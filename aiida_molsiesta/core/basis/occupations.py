@@ -12,3 +12,8 @@ def filled(orbitals: Array, duals: Array | None = None) -> Array:
     Leading axes are kept, so one of them may count spins.
     """
     return ELECTRONS_PER_ORBITAL * orbitals @ (orbitals if duals is None else duals).mT
+
+
+def upper_holes(amplitudes: Array) -> Array:
+    """(n, occupied, empty) amplitudes without the deepest orbitals, if they have no hole in those."""
+    return amplitudes[:, amplitudes.any(axis=(0, 2)).argmax() :]

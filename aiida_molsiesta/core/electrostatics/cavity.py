@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.special import erf
 
 from aiida_molsiesta.core.machinery.arrays import Array
@@ -35,11 +35,11 @@ def cavity_radii(symbols: Sequence[str]) -> Array:
 class Cavity:
     """Each sphere's points are laid out along the rows of `axes`, and move with its centre."""
 
-    def __init__(self, centres: Array, radii: Array, axes: Array) -> None:
+    def __init__(self, centres: Array, radii: Array, axes: Array, precision: type = np.float64) -> None:
         from scipy.integrate import lebedev_rule
 
         directions, weights = lebedev_rule(_DEGREE)
-        self._centres = centres
+        self._centres, self._precision = centres, precision
         self._widths = radii * np.sqrt(14 / POINTS_PER_ATOM)
         ratio = radii / self._widths
         self._inner_radii = radii - self._widths * (0.5 + ratio - np.sqrt(ratio**2 - 1 / 28))
@@ -53,22 +53,24 @@ class Cavity:
         self.points, self.owners, self._switches = points[kept], owners[kept], switches[kept]
         self._exponents = (_ZETA / np.outer(radii, np.sqrt(weights))).ravel()[kept]
 
+    def answer(self, potential: Array) -> Array:
+        """-A⁻¹ u: the charges with which a conductor answers the potential u."""
+        factor = self._factor
+        solve = blas.get_blas_funcs("trsv", (factor,))
+        return -solve(factor, solve(factor, potential.astype(factor.dtype), trans=1))
+
     @cached_property
-    def capacitance(self) -> Array:
-        """A⁻¹. A conductor answers the potential u with the charges -A⁻¹ u."""
-        matrix = np.empty((len(self.points),) * 2)
+    def _factor(self) -> Array:
+        """U, with A = Uᵀ U."""
+        matrix: Array = np.empty((len(self.points),) * 2, self._precision)
         for rows in _chunks(len(matrix)):
-            inverse_distances, near, x = self._pairs(rows)
+            inverse_distances, near, x = self._pairs(rows, rows.stop)
             inverse_distances[near] *= erf(x)
-            matrix[rows] = inverse_distances
+            matrix[rows, : rows.stop] = inverse_distances
         np.fill_diagonal(matrix, self._self_energies)
-        factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+        factor, failed = lapack.get_lapack_funcs("potrf", (matrix,))(matrix.T, overwrite_a=True, clean=False)
         assert not failed, "The Coulomb energy of distinct Gaussians is positive."
-        inverse = lapack.dpotri(factor, overwrite_c=True)[0].T
-        for rows in _chunks(len(inverse)):
-            inverse[rows, rows] += np.tril(inverse[rows, rows], -1).T
-            inverse[rows, rows.stop :] = inverse[rows.stop :, rows].T
-        return inverse
+        return factor
 
     def gradient(self, charges: Array) -> Array:
         """The derivative of ½ n·A·n by each centre's position."""
@@ -98,9 +100,9 @@ class Cavity:
     def _self_energies(self) -> Array:
         return np.sqrt(2 / np.pi) * self._exponents / self._switches
 
-    def _pairs(self, rows: slice) -> tuple[Array, tuple[Array, ...], Array]:
-        """1/r_ij, the pairs that may be too near to count as points, and their ζ_ij r_ij."""
-        distances, widths = _distances(self.points[rows], self.points), self._exponents**-2
+    def _pairs(self, rows: slice, end: int | None = None) -> tuple[Array, tuple[Array, ...], Array]:
+        """For j up to `end`: 1/r_ij, the pairs too near to count as points, and their ζ_ij r_ij."""
+        distances, widths = _distances(self.points[rows], self.points[:end]), self._exponents**-2
         near = np.nonzero(distances < _OVERLAP_WIDTHS * np.sqrt(2 * widths.max()))
         return 1 / distances, near, distances[near] / np.sqrt(widths[rows][near[0]] + widths[near[1]])
 

@@ -12,7 +12,7 @@ The interaction erf(ωr)/r adds 1/ω² to 1/a or 1/μ, so any mixture of it and 
 
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gamma, hyp1f1
@@ -46,6 +46,9 @@ _LARGE_OTHERS = (
 )
 # For the products of an occupied d shell.
 _G_SERIES = _Series(2.0, 4.0, 3.0)
+# A smooth interaction needs one exponent, and no l above 1 up to this ω. Without the p functions, n-π* lines
+# would be 0.05 eV too high.
+_SMOOTH_EXPONENT, _LARGEST_OMEGA_FOR_P = 0.6, 0.3
 
 
 def is_large_basis(species: Species) -> bool:
@@ -54,14 +57,18 @@ def is_large_basis(species: Species) -> bool:
     return len(s_shells) > 2 * max(sum(shell.population > 0 for shell in s_shells), 1)
 
 
-def fitting_exponents(species: Species) -> list[Array]:
+def fitting_exponents(species: Species, mixture: ExchangeMixture) -> list[Array]:
     """For each l. They follow the sizes of the species' own shells, so any element and basis has a set."""
     occupied = [shell for shell in species.shells if shell.population] or species.shells[:1]
     squares = [_mean_square_radius(shell) for shell in occupied]
     is_large = is_large_basis(species)
     largest_l = max(shell.l for shell in occupied)
+    is_hydrogen_like = largest_l == 0 and max(squares) < 5
+    if mixture.is_smooth:
+        needs_more = is_large or mixture.omega > _LARGEST_OMEGA_FOR_P
+        return [np.array([_SMOOTH_EXPONENT])] * (2 - is_hydrogen_like + needs_more)
     series: tuple[_Series, ...]
-    if largest_l == 0 and max(squares) < 5:
+    if is_hydrogen_like:
         series = _LARGE_S_ONLY if is_large else _S_ONLY
     else:
         series = (*(_LARGE_OTHERS if is_large else _OTHERS), *[_G_SERIES] * (largest_l > 1))
@@ -84,7 +91,7 @@ class Gaussians:
 
     def __init__(self, system: System, mixture: ExchangeMixture) -> None:
         self._system, self._mixture = system, mixture
-        self._exponents = [fitting_exponents(kind) for kind in system.species]
+        self._exponents = [fitting_exponents(kind, mixture) for kind in system.species]
         self._norms = [
             [(self._integral(2 * l, 0, a / 2, 0.0) / (4 * np.pi)) ** -0.5 for l, a in enumerate(by_l)]
             for by_l in self._exponents
@@ -160,7 +167,7 @@ class Gaussians:
             )
 
         everywhere, long_range, omega = self._mixture
-        values = everywhere * coulomb(mu)
+        values: Any = everywhere * coulomb(mu) if everywhere else 0.0
         return values + long_range * coulomb(mu * omega**2 / (mu + omega**2)) if long_range else values
 
 

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from aiida_molsiesta.core.basis.occupations import upper_holes
 from aiida_molsiesta.core.exchange.products import FittedProducts
 from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 
 _BATCH_BYTES = 2e7
-# Of a mixture of Gaussians, in all products of occupied orbitals together. The rest moves a line by 0.2 meV.
+# A mixture of modes is dropped if its weight in the products of occupied orbitals is below this share of the
+# largest weight, for each orbital. That moves a line by 0.2 meV.
 _SMALLEST_WEIGHT = 1e-4
-# A valence hole and its electron attract no more than point charges this far apart.
+# In bohr. A valence hole and its electron attract each other no more than two point charges this far apart.
 _CLOSEST = 1.8
 
 
@@ -30,7 +32,7 @@ class ExchangeKernel:
         self.strongest_binding = products.mixture.at(_CLOSEST)
 
     def __call__(self, amplitudes: Array) -> tuple[Array, Array]:
-        mixed = amplitudes.astype(self._empty.dtype) @ self._empty.T
+        mixed = upper_holes(amplitudes).astype(self._empty.dtype) @ self._empty.T
         size = self._half[0].nbytes * max(max(map(len, self._blocks)), len(self._holes))
         batches = np.array_split(mixed, min(int(len(mixed) * size // _BATCH_BYTES) + 1, len(mixed)))
         direct = np.concatenate([self._direct(batch) for batch in batches])
@@ -55,9 +57,10 @@ class ExchangeKernel:
         return -matrix
 
     def _direct(self, mixed: Array) -> Array:
-        """Σ_jν (ij|μν) X_jν, from and to (vector, occupied, orbital)."""
-        products, result = self._products, np.empty_like(mixed)
-        flat, holes = mixed.reshape(-1, mixed.shape[2]), self._holes.reshape(len(self._holes), -1)
+        """Σ_jν (ij|μν) X_jν, from and to (vector, occupied, orbital). The j may be only the highest."""
+        products, (count, used, orbitals) = self._products, mixed.shape
+        result = np.empty((count, len(self._holes), orbitals), mixed.dtype)
+        flat, holes = mixed.reshape(-1, orbitals), self._holes[:, -used:].reshape(len(self._holes), -1)
 
         def contract(atom: int) -> None:
             half = flat[:, products.columns[atom]] @ self._blocks[atom]
@@ -69,10 +72,10 @@ class ExchangeKernel:
 
     def _crossed(self, mixed: Array) -> Array:
         """Σ_jν (iν|jμ) X_jν."""
-        count, occupied, orbitals = mixed.shape
-        half = self._half.reshape(orbitals, -1)
-        by_pair = (mixed.reshape(-1, orbitals) @ half).reshape(count, occupied, occupied, -1)
-        return (by_pair.swapaxes(1, 2).reshape(count * occupied, -1) @ half.T).reshape(mixed.shape)
+        (count, used, orbitals), occupied = mixed.shape, len(self._holes)
+        by_pair = mixed.reshape(-1, orbitals) @ self._half.reshape(orbitals, -1)
+        by_pair = by_pair.reshape(count, used, occupied, -1).swapaxes(1, 2).reshape(count * occupied, -1)
+        return (by_pair @ self._half[:, -used:].reshape(orbitals, -1).T).reshape(count, occupied, orbitals)
 
     def _attractions(self) -> Array:
         """(ii|aa), as (occupied, empty)."""

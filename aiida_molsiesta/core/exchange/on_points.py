@@ -32,13 +32,13 @@ class AtomFunctions:
         """Into the columns of `out` from `start` on, with a row for each offset from the atom."""
         _evaluate(offsets, 0, *self._tables, out, start)
 
-    def gradient(self, offsets: Array, weights: Array) -> Array:
-        """The derivative of Σ weights × values by the atom's position."""
-        slopes, gradient = np.empty(weights.shape, weights.dtype), np.zeros(3)
+    def slopes(self, offsets: Array, weights: Array) -> Array:
+        """The derivative of Σ weights × values by each offset."""
+        by_function, slopes = np.empty(weights.shape, weights.dtype), np.empty(offsets.shape)
         for axis in range(3):
-            _evaluate(offsets, axis + 1, *self._tables, slopes, 0)
-            gradient[axis] = -np.einsum("pf,pf", weights, slopes, dtype=float)
-        return gradient
+            _evaluate(offsets, axis + 1, *self._tables, by_function, 0)
+            slopes[:, axis] = np.einsum("pf,pf->p", weights, by_function)
+        return slopes
 
 
 @kernel

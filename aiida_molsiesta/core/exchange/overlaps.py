@@ -12,7 +12,7 @@ from aiida_molsiesta.core.exchange.on_points import AtomFunctions
 from aiida_molsiesta.core.machinery.arrays import Array, IntArray
 from aiida_molsiesta.core.machinery.mesh import Mesh
 
-POINTS_AT_ONCE = 768
+_POINTS_AT_ONCE = 768
 
 
 class Patch(NamedTuple):
@@ -57,8 +57,8 @@ class Overlaps:
                 first, second = np.repeat(left, len(right)), np.tile(right, len(left))
                 pairs = first >= second if other == atom else slice(None)
                 inside = np.flatnonzero(zones == zone)
-                for start in range(0, len(inside), POINTS_AT_ONCE):
-                    part = inside[start : start + POINTS_AT_ONCE]
+                for start in range(0, len(inside), _POINTS_AT_ONCE):
+                    part = inside[start : start + _POINTS_AT_ONCE]
                     a, b = own[part], theirs[part]
                     products = self.values[atom].take(a, 1)[left, None] * self.values[other].take(b, 1)[right]
                     orbitals = first[pairs], second[pairs]
@@ -68,7 +68,7 @@ class Overlaps:
 
     def gradient(self, atom: int, weights: Array) -> Array:
         """The derivative of Σ weights × `values[atom]` by that atom's position."""
-        return self._functions[self._system.kinds[atom]].gradient(self._offsets(atom), weights.T)
+        return -self._functions[self._system.kinds[atom]].slopes(self._offsets(atom), weights.T).sum(axis=0)
 
     def _offsets(self, atom: int) -> Array:
         return self.points[self.spheres[atom]] - self._system.positions[atom]

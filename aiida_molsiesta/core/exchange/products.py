@@ -1,39 +1,57 @@
 """Orbital products as the tensor B, with (μν|λσ) ≈ Σ_P B_μνP B_λσP.
 
-B = (μν|Q) L⁻ᵀ, where L Lᵀ is the Gaussians' metric. (μν|Q) is the sum of φ_μ φ_ν v_Q over the mesh points
-that both atoms reach: one matrix product for each pair of atoms. Pairs that do not overlap are not stored.
+B_μνP is the sum of φ_μ φ_ν v_P over the mesh points that both atoms reach, with v_P a mode's potential: one
+matrix product for each pair of atoms. Pairs that do not overlap are not stored.
+
+With long-range exchange alone, v hardly changes across a product. Only that change is then left to the mesh,
+which may be very coarse. With v̄ the mean of v at the two atoms, B = S v̄ + Σ_mesh φ_μ φ_ν (v - v̄).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, get_lapack_funcs
 
-from aiida_molsiesta.core.basis.system import System
-from aiida_molsiesta.core.exchange.gaussians import Gaussians
-from aiida_molsiesta.core.exchange.on_points import AtomFunctions
-from aiida_molsiesta.core.exchange.overlaps import POINTS_AT_ONCE, Overlaps
-from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.basis.integrals import Basis
+from aiida_molsiesta.core.exchange.modes import Modes
+from aiida_molsiesta.core.exchange.overlaps import Overlaps, Patch
+from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.mesh import Mesh
-from aiida_molsiesta.core.machinery.threads import parallel_map, parallel_slices, thread_count
+from aiida_molsiesta.core.machinery.threads import parallel_map
 from aiida_molsiesta.core.method.libxc import ExchangeMixture
 
-# Added to the metric's diagonal. Unlike a cut of its eigenvalues, it keeps the energy smooth.
-_RIDGE = 1e-7
 # The most that the Gaussians' potentials on the mesh take at a time.
 _POTENTIAL_BYTES = 4e8
 
 
+class Dependence(NamedTuple):
+    """How an energy depends on the `integrals` B_ijP between the columns i of `left` and j of `right`."""
+
+    left: Array
+    right: Array
+    integrals: Array
+    derivatives: Array
+
+
 class FittedProducts:
-    def __init__(self, system: System, mixture: ExchangeMixture, mesh: Mesh, precision: type) -> None:
-        self.system, self.mixture, self.precision, self._mesh = system, mixture, precision, mesh
-        self.gaussians = Gaussians(system, mixture)
+    def __init__(
+        self,
+        basis: Basis,
+        mixture: ExchangeMixture,
+        mesh: Mesh,
+        precision: type,
+        loss: float = 0.0,
+        reach: float = 1.0,
+    ) -> None:
+        """`loss` is that of `Modes`. Atoms count as overlapping within `reach` times their radii's sum."""
+        self._basis, self.mixture, self.precision, self._mesh = basis, mixture, precision, mesh
+        self.system = system = basis.system
+        self.modes = Modes(system, mixture, float(np.linalg.norm(mesh.steps * mesh.shape)), loss)
         radii, starts = np.array([atom.radius for atom in system.atoms]), system.orbital_starts
-        overlap = (
-            np.linalg.norm(system.positions[:, None] - system.positions, axis=2) < radii[:, None] + radii
-        )
+        distances = np.linalg.norm(system.positions[:, None] - system.positions, axis=2)
+        overlap = distances < reach * (radii[:, None] + radii)
         self._earlier = [np.flatnonzero(row) for row in np.tril(overlap)]
         self.rows = [slice(*pair) for pair in pairwise(starts)]
         # The orbitals that overlap each atom's, and where those of each neighbour start among them.
@@ -42,7 +60,7 @@ class FittedProducts:
 
     def memory_bytes(self, occupied_count: int) -> float:
         """With the half-transformed tensor of that many orbitals, and the work that makes each."""
-        system, count, width = self.system, self.gaussians.count, np.dtype(self.precision).itemsize
+        system, count, width = self.system, self.modes.count, np.dtype(self.precision).itemsize
         pairs = np.diff(system.orbital_starts) @ np.array([len(columns) for columns in self.columns])
         potentials = min(width * count * self._mesh.size, _POTENTIAL_BYTES)
         half = width * count * occupied_count * (system.orbital_count + occupied_count)
@@ -50,18 +68,23 @@ class FittedProducts:
 
     @cached_property
     def blocks(self) -> list[Array]:
-        """For each atom, B as (its `rows`, its `columns`, Gaussian)."""
+        """For each atom, B as (its `rows`, its `columns`, mode)."""
         blocks = [
-            np.zeros((rows.stop - rows.start, len(columns), self.gaussians.count), self.precision)
+            np.zeros((rows.stop - rows.start, len(columns), self.modes.count), self.precision)
             for rows, columns in zip(self.rows, self.columns, strict=True)
         ]
-
-        overlaps = self._overlaps
+        overlaps, volume = self._overlaps, float(self._mesh.volume_element)
 
         def integrate(atom: int, share: slice, potentials: Array) -> None:
             for patch in overlaps.patches(atom, self._earlier[atom]):
                 block = blocks[atom][:, self._place(atom, patch.other), share]
-                block[patch.orbitals] += patch.products @ potentials.take(patch.points, 0)
+                block[patch.orbitals] += patch.products @ self._felt(potentials, atom, patch)
+            if self.mixture.is_smooth:
+                for other in self._earlier[atom]:
+                    overlap = (self._basis.overlap[self.rows[atom], self.rows[other], None] / volume).astype(
+                        self.precision
+                    )
+                    blocks[atom][:, self._place(atom, other)] += overlap * self._mean(potentials, atom, other)
 
         def finish(atom: int) -> None:
             """Only the pairs μ ≥ ν were integrated."""
@@ -69,18 +92,21 @@ class FittedProducts:
             upper = np.triu_indices(len(own), 1)
             own[upper] = own[upper[::-1]]
             known = blocks[atom][:, : self._place(atom, atom).stop]
-            known[:] = (known.reshape(-1, known.shape[2]) @ whitening).reshape(known.shape)
+            if self.mixture.is_smooth:
+                known *= volume
+            else:
+                known[:] = (known.reshape(-1, known.shape[2]) @ whitening).reshape(known.shape)
             for other in self._earlier[atom][:-1]:
                 blocks[other][:, self._place(other, atom)] = known[:, self._place(atom, other)].swapaxes(0, 1)
 
         for _, share, potentials in self._potentials():
             self.for_each_atom(partial(integrate, share=share, potentials=potentials))
-        whitening: Array = (self._inverse_factor.T * self._mesh.volume_element).astype(self.precision)
+        whitening: Array = (self.modes.mixtures * volume).astype(self.precision)
         self.for_each_atom(finish)
         return blocks
 
     def give_up_blocks(self, mixtures: Array) -> list[Array]:
-        """The `blocks` in these mixtures of the Gaussians. Each takes its original's place in memory."""
+        """The `blocks` in these mixtures of the modes. Each takes its original's place in memory."""
         blocks = self.blocks
         del self.blocks
 
@@ -97,83 +123,115 @@ class FittedProducts:
     def half_transformed(self, orbitals: Array) -> Array:
         """Σ_ν B_μνP c_νi, as (μ, i, P)."""
         orbitals, blocks = orbitals.astype(self.precision), self.blocks
-        half: Array = np.empty((len(orbitals), orbitals.shape[1], self.gaussians.count), self.precision)
+        half: Array = np.empty((len(orbitals), orbitals.shape[1], self.modes.count), self.precision)
         self.for_each_atom(
             lambda atom: np.matmul(orbitals[self.columns[atom]].T, blocks[atom], out=half[self.rows[atom]])
         )
         return half
 
-    def gradient(self, orbitals: Array) -> Array:
-        """The derivative of Σ_ij (ij|ij) by each atom's position, for these columns of coefficients.
-
-        With the fit's coefficients c_ijP, it is 2 Σ c_ijP ∂(ij|P) - Σ c_ijP c_ijQ ∂(P|Q).
-        """
-        system, count = self.system, orbitals.shape[1]
-        fitted = np.tensordot(orbitals, self.half_transformed(orbitals), (0, 0)) @ self._inverse_factor
-        flat = fitted.reshape(count * count, -1)
-        gradient = -self.gaussians.metric_gradient(flat.T @ flat)
-        overlaps, by_mesh = self._overlaps, np.zeros_like(gradient)
-        on_orbitals = [np.zeros(values.shape) for values in overlaps.values]
+    def gradient(self, dependences: Sequence[Dependence]) -> Array:
+        """By each atom's position, of an energy that is a sum of products Σ_P B_..P B_..P."""
+        mixtures = self.modes.mixtures
+        by_metric = sum(np.tensordot(d.derivatives, d.integrals, ((0, 1), (0, 1))) for d in dependences)
+        by_metric = mixtures @ by_metric @ mixtures.T
+        gradient = -self.modes.gaussians.metric_gradient(by_metric + by_metric.T) / 4
+        if not self.mixture.is_smooth:
+            dependences = [d._replace(derivatives=d.derivatives @ mixtures.T) for d in dependences]
         for atoms, share, potentials in self._potentials():
-            on_potentials = np.zeros_like(potentials)
-            for atom, rows in enumerate(self.rows):
-                # The coefficients with the atom's orbitals and its neighbours'. Each pair comes once.
-                weights = (
-                    4 * orbitals[self.columns[atom]] @ np.tensordot(orbitals[rows], fitted[:, :, share], 1)
-                )
-                weights[:, self._place(atom, atom)][np.diag_indices(len(weights))] /= 2
-                for patch in overlaps.patches(atom, self._earlier[atom]):
-                    own = weights[:, self._place(atom, patch.other)][patch.orbitals]
-                    on_potentials[patch.points] += patch.products.T @ own
-                    felt = own @ potentials[patch.points].T
-                    ends = list(zip((atom, patch.other), patch.orbitals, patch.places, strict=True))
-                    for (one, own_orbitals, places), (two, partners, theirs) in (ends, ends[::-1]):
-                        by_pair = felt * overlaps.values[two].take(theirs, 1)[partners]
-                        on_orbitals[one][:, places] += (
-                            np.eye(len(on_orbitals[one]))[:, own_orbitals] @ by_pair
-                        )
-            for atom in atoms:
-                own = on_potentials[:, slice(*(self.gaussians.starts[atom : atom + 2] - share.start))]
-                offsets = overlaps.points - system.positions[atom]
-                by_mesh[atom] += self._gaussian_functions[system.kinds[atom]].gradient(offsets, own)
-        by_mesh += [overlaps.gradient(atom, weights) for atom, weights in enumerate(on_orbitals)]
-        return gradient + by_mesh * self._mesh.volume_element
+            gradient += self._through_mesh(dependences, atoms, share, potentials)
+        return gradient
+
+    def _through_mesh(
+        self, dependences: Sequence[Dependence], atoms: range, share: slice, potentials: Array
+    ) -> Array:
+        """What comes of moving the orbitals through these potentials, and of moving their Gaussians."""
+        system, overlaps, volume = self.system, self._overlaps, float(self._mesh.volume_element)
+        on_orbitals = [np.zeros_like(values) for values in overlaps.values]
+        on_potentials, on_overlap = np.zeros_like(potentials), np.zeros((system.orbital_count,) * 2)
+        # Of the potential at each atom, which is the last rows'.
+        on_means = on_potentials[len(overlaps.points) :]
+        for atom, rows in enumerate(self.rows):
+            weights = self._pair_weights(dependences, atom, share)
+            for patch in overlaps.patches(atom, self._earlier[atom]):
+                own = weights[:, self._place(atom, patch.other)][patch.orbitals]
+                on_points = patch.products.T @ own
+                on_potentials[patch.points] += on_points
+                if self.mixture.is_smooth:
+                    np.subtract.at(on_means, [atom, patch.other], on_points.sum(axis=0) / 2)
+                felt = own @ self._felt(potentials, atom, patch).T
+                ends = list(zip((atom, patch.other), patch.orbitals, patch.places, strict=True))
+                for (one, own_orbitals, places), (two, partners, theirs) in (ends, ends[::-1]):
+                    by_pair = felt * overlaps.values[two].take(theirs, 1)[partners]
+                    owners = np.eye(len(on_orbitals[one]), dtype=self.precision)[:, own_orbitals]
+                    on_orbitals[one][:, places] += owners @ by_pair
+            for other in self._earlier[atom] if self.mixture.is_smooth else ():
+                own, place = weights[:, self._place(atom, other)], (rows, self.rows[other])
+                on_overlap[place] = own @ self._mean(potentials, atom, other)
+                np.add.at(on_means, [atom, other], np.tensordot(self._basis.overlap[place], own) / volume / 2)
+
+        gradient = np.array([overlaps.gradient(atom, weights) for atom, weights in enumerate(on_orbitals)])
+        if self.mixture.is_smooth:
+            gradient += self._basis.overlap_gradient(on_overlap) / volume
+            on_potentials = on_potentials @ self.modes.mixtures.T.astype(self.precision)
+        starts = self.modes.gaussians.starts - self.modes.gaussians.starts[atoms.start]
+        for atom in atoms:
+            own = on_potentials[:, starts[atom] : starts[atom + 1]]
+            gradient[atom] += self.modes.gradient(atom, self._points, own)
+            if self.mixture.is_smooth:
+                # The places of the means move with their atoms.
+                gradient += self.modes.slopes(atom, system.positions, own[len(overlaps.points) :])
+        return gradient * volume
+
+    def _pair_weights(self, dependences: Sequence[Dependence], atom: int, share: slice) -> Array:
+        """The energy's derivative by the atom's block, in which each pair of orbitals counts once."""
+        rows, columns, weights = self.rows[atom], self.columns[atom], np.zeros((), self.precision)
+        for left, right, _, derivatives in dependences:
+            some = derivatives[:, :, share]
+            weights = weights + right[columns] @ np.tensordot(left[rows], some, 1)
+            weights += left[columns] @ (right[rows] @ some).swapaxes(0, 1)
+        weights[:, self._place(atom, atom)] *= (np.tri(len(weights)) - np.eye(len(weights)) / 2)[:, :, None]
+        return weights
+
+    def _felt(self, potentials: Array, atom: int, patch: Patch) -> Array:
+        """What the mesh sums the patch's products against."""
+        felt = potentials.take(patch.points, 0)
+        if self.mixture.is_smooth:
+            felt -= self._mean(potentials, atom, patch.other)
+        return felt
+
+    def _mean(self, potentials: Array, atom: int, other: int) -> Array:
+        first = len(self._overlaps.points)
+        return (potentials[first + atom] + potentials[first + other]) / 2
 
     def _place(self, atom: int, other: int) -> slice:
         """Of the other atom's orbitals among this one's columns."""
         return slice(*self._column_starts[atom, other : other + 2])
 
     @cached_property
-    def _inverse_factor(self) -> Array:
-        factor = cholesky(self.gaussians.metric() + _RIDGE * np.eye(self.gaussians.count), lower=True)
-        return get_lapack_funcs("trtri", (factor,))(factor, lower=True)[0]
-
-    @cached_property
     def _overlaps(self) -> Overlaps:
         return Overlaps(self.system, self._mesh, self.precision)
 
     @cached_property
-    def _gaussian_functions(self) -> list[AtomFunctions]:
-        reach = float(np.linalg.norm(self._mesh.steps * self._mesh.shape))
-        return [
-            AtomFunctions(self.gaussians.potentials(kind, reach)) for kind in range(len(self.system.species))
-        ]
+    def _points(self) -> Array:
+        """The mesh's, and then the atoms."""
+        return np.concatenate([self._overlaps.points, self.system.positions])
 
-    def _potentials(self) -> Iterator[tuple[IntArray, slice, Array]]:
-        """Some atoms, their Gaussians, and those Gaussians' potentials as (point, Gaussian)."""
-        starts, points, system = self.gaussians.starts, self._overlaps.points, self.system
-        functions = self._gaussian_functions
-        size = len(points) * self.gaussians.count * np.dtype(self.precision).itemsize
-        pieces = min(int(size // _POTENTIAL_BYTES) + 1, len(self.rows))
+    def _potentials(self) -> Iterator[tuple[range, slice, Array]]:
+        """Some atoms, their Gaussians, and those Gaussians' potentials as (point, Gaussian).
 
-        def fill(atoms: IntArray, potentials: Array, part: slice) -> None:
-            for atom in atoms:
-                offsets, start = points[part] - system.positions[atom], int(starts[atom] - starts[atoms[0]])
-                functions[system.kinds[atom]].fill(offsets, potentials[part], start)
-
-        for atoms in np.array_split(np.arange(len(self.rows)), pieces):
-            share = slice(starts[atoms[0]], starts[atoms[-1] + 1])
-            potentials = np.empty((len(points), share.stop - share.start), self.precision)
-            parts = max(thread_count(), len(points) // POINTS_AT_ONCE)
-            parallel_slices(partial(fill, atoms, potentials), len(points), parts)
-            yield atoms, share, potentials
+        A smooth interaction has so few that all come at once, and already mixed into modes.
+        """
+        starts, points, atom_count = self.modes.gaussians.starts, self._points, len(self.rows)
+        if self.mixture.is_smooth:
+            potentials = self.modes.potentials(points, range(atom_count), self.precision)
+            yield range(atom_count), slice(None), potentials @ self.modes.mixtures.astype(self.precision)
+            return
+        size = len(points) * starts[-1] * np.dtype(self.precision).itemsize
+        pieces = min(int(size // _POTENTIAL_BYTES) + 1, atom_count)
+        for first, end in pairwise(atom_count * piece // pieces for piece in range(pieces + 1)):
+            atoms = range(first, end)
+            yield (
+                atoms,
+                slice(starts[first], starts[end]),
+                self.modes.potentials(points, atoms, self.precision),
+            )

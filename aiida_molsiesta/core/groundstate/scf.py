@@ -61,6 +61,7 @@ class ScfSettings:
     max_cycles: int = 100
     tolerance_ev: float = 1e-4
     hybrid_forces: bool = False
+    solvation_energy: bool = True
 
     def __post_init__(self) -> None:
         require_between(
@@ -206,7 +207,7 @@ def _solve(
     if forces is not None and frame is None and system.surroundings.is_isotropic:
         forces = without_rigid_motion(forces, system.positions)
     solvation = None
-    if frame is None and not skip_forces:
+    if settings.solvation_energy and frame is None and not skip_forces:
         mixer = PulayMixer(settings.mixing_weight, settings.mixing_history)
         solvation = solvation_energy(fine, coarse, last, problem.density_matrix, mixer)
     return GroundState(

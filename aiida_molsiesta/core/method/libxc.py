@@ -26,6 +26,11 @@ class ExchangeMixture(NamedTuple):
     long_range: float
     omega: float
 
+    @property
+    def is_smooth(self) -> bool:
+        """Without a 1/r part, it feels only the long waves of a charge."""
+        return self.everywhere == 0
+
     def at(self, distance: float) -> float:
         return (self.everywhere + self.long_range * math.erf(self.omega * distance)) / distance
 

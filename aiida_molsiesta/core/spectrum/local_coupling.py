@@ -4,6 +4,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from aiida_molsiesta.core.basis.occupations import upper_holes
 from aiida_molsiesta.core.electrostatics.hartree import patch_potentials
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.threads import parallel_map
@@ -39,7 +40,8 @@ class LocalCoupling:
 
     def _through_mesh(self, amplitudes: Array) -> Array:
         orbitals = self._space.orbitals
-        fields = orbitals.product_densities(self._occupied, self._empty @ amplitudes.transpose(0, 2, 1))
+        used = upper_holes(amplitudes).transpose(0, 2, 1)
+        fields = orbitals.product_densities(self._occupied[:, -used.shape[2] :], self._empty @ used)
         if self._correction:
             self._correction.spread(amplitudes, fields)
         parallel_map(partial(_to_potential, self._space, self._kernels), fields)

@@ -19,7 +19,7 @@ BAND_FWHM_EV = 0.35
 # Heights are counted as the f of one line that is as high. From `_STRONG` on, a maximum is real in any case.
 _FAINT, _STRONG = BRIGHT, 0.15
 # A weaker one must reach this share of the highest point within this distance above it.
-_FOOT_SHARE, _FOOT_REACH_EV = 0.2, 1.0
+_FOOT_SHARE, _FOOT_REACH_EV = 0.2, 0.7
 _STEP_EV = 0.01
 _ABSORPTIVITY_PER_HEIGHT = 2 * math.sqrt(math.log(2) / math.pi) / BAND_FWHM_EV / STRENGTH_PER_ABSORPTIVITY_EV
 

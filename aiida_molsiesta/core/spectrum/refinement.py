@@ -7,14 +7,12 @@ from itertools import zip_longest
 
 import numpy as np
 
-from aiida_molsiesta.core.basis.system import GroundState, System
+from aiida_molsiesta.core.basis.system import GroundState
 from aiida_molsiesta.core.machinery.arrays import Array
-from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY
-from aiida_molsiesta.core.method.libxc import exchange_mixture
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 from aiida_molsiesta.core.spectrum import BRIGHT
 from aiida_molsiesta.core.spectrum.caveats import model_warnings
 from aiida_molsiesta.core.spectrum.line_fit import fit_lines, listed_in_ev
-from aiida_molsiesta.core.spectrum.pairs import Pairs
 from aiida_molsiesta.core.spectrum.projection import DEGENERATE, Projection
 from aiida_molsiesta.core.spectrum.response import Response
 from aiida_molsiesta.core.spectrum.sampling import Frequencies, gathered
@@ -24,15 +22,8 @@ from aiida_molsiesta.core.spectrum.transitions import (
     transitions_from_fit,
     transitions_from_poles,
 )
+from aiida_molsiesta.core.spectrum.window import first_top, wider_top
 
-# The automatic window grows until it has this many bright states, or some and too many states in all.
-_WANTED_BRIGHT, _ENOUGH_STATES, _MOST_STATES = 3, 30, 100
-# The kernel lifts a bright pair by about this much, and it takes strength away from it.
-_TYPICAL_SHIFT, _BRIGHT_PAIR = 0.8 / HARTREE_IN_EV, 3 * BRIGHT
-# A hole and an electron are about this far apart: a length, and a share of the radius of gyration.
-_NEAREST_PAIR, _PAIR_SPREAD = 2.5, 0.5
-_EDGE_ROOM = 0.1 / HARTREE_IN_EV
-_LARGEST_GROWTH = 3 / HARTREE_IN_EV
 _POOR_SHARE = 0.1
 _SMALLEST_BROADENING = 1e-5 / HARTREE_IN_RY
 
@@ -71,14 +62,16 @@ class Spectrum:
 
 def first_frequencies(ground_state: GroundState, settings: SpectrumSettings) -> Frequencies:
     if settings.window_max_ry is None:
-        return _even(_estimated_top(ground_state), settings)
+        return _even(first_top(ground_state, settings), settings)
     return _even(settings.window_max_ry / HARTREE_IN_RY, settings)
 
 
 def next_frequencies(previous: Response, settings: SpectrumSettings) -> Frequencies:
     last = previous.frequencies
     top = last.window[1] if settings.window_max_ry is None else settings.window_max_ry / HARTREE_IN_RY
-    first = wider_frequencies(settings, previous.projection, last) or _even(top, settings)
+    first = wider_frequencies(settings, previous.projection, last, previous.ionisation_threshold) or _even(
+        top, settings
+    )
     # The window has grown, or a restart asks for another window or another kind of lines.
     if first.window != last.window or (first.state_accuracy is None) != (last.state_accuracy is None):
         return first
@@ -96,20 +89,11 @@ def next_frequencies(previous: Response, settings: SpectrumSettings) -> Frequenc
 
 
 def wider_frequencies(
-    settings: SpectrumSettings, projection: Projection, last: Frequencies
+    settings: SpectrumSettings, projection: Projection, last: Frequencies, ionisation_threshold: float
 ) -> Frequencies | None:
     """Those of the next automatic window, if it must grow."""
-    energies, top = projection.energies, last.window[1]
-    bright = energies[(projection.couplings**2).sum(axis=0) / 3 > BRIGHT]
-    states, bright_states = (energies <= top).sum(), (bright <= top).sum()
-    if (
-        settings.window_max_ry is not None
-        or bright_states >= min(_WANTED_BRIGHT, len(bright))
-        or states >= (_ENOUGH_STATES if bright_states else _MOST_STATES)
-    ):
-        return None
-    # The poles above the window are upper bounds, so the states that they stand for will be inside.
-    return _even(float(min(bright[:_WANTED_BRIGHT][-1] + _EDGE_ROOM, top + _LARGEST_GROWTH)), settings)
+    top = wider_top(settings, projection, last.window[1], ionisation_threshold)
+    return None if top is None else _even(top, settings)
 
 
 def estimate_spectrum(response: Response, previous: Spectrum | None, settings: SpectrumSettings) -> Spectrum:
@@ -133,7 +117,8 @@ def estimate_spectrum(response: Response, previous: Spectrum | None, settings: S
         transitions=transitions,
         static_polarisability=response.projection.static_polarisability,
         ionisation_threshold=response.ionisation_threshold,
-        converged=settled and wider_frequencies(settings, response.projection, frequencies) is None,
+        converged=settled
+        and not wider_frequencies(settings, response.projection, frequencies, response.ionisation_threshold),
         change=change,
         iteration=1 + (previous.iteration if previous else 0),
         frequency_evaluations=len(frequencies.values) + (previous.frequency_evaluations if previous else 0),
@@ -216,19 +201,3 @@ def _even(top: float, settings: SpectrumSettings) -> Frequencies:
     given = settings.epsilon_initial_ry or settings.epsilon_final_ry
     accuracy = settings.convergence_mu if settings.lines == "poles" else None
     return Frequencies(window, values, given / HARTREE_IN_RY if given else float(step), accuracy)
-
-
-def _estimated_top(ground_state: GroundState) -> float:
-    pairs = Pairs(ground_state)
-    order = np.argsort(pairs.energies)[:_ENOUGH_STATES]
-    bright = order[(pairs.sources[:, order] ** 2).sum(axis=0) / 3 > _BRIGHT_PAIR][:_WANTED_BRIGHT]
-    highest = pairs.energies[bright[-1] if len(bright) == _WANTED_BRIGHT else order[-1]]
-    return float(max(highest - _typical_attraction(ground_state.system), highest / 4) + _TYPICAL_SHIFT)
-
-
-def _typical_attraction(system: System) -> float:
-    """Between a hole and an electron, by which exact exchange puts the lines below their pairs' energies."""
-    if not system.functional.is_hybrid:
-        return 0.0
-    distance = _NEAREST_PAIR + _PAIR_SPREAD * math.sqrt(system.positions.var(axis=0).sum())
-    return exchange_mixture(system.functional).at(distance)

@@ -65,7 +65,7 @@ def solve_response(
     earlier: SubspaceVectors | None = None,
     report: Callable[[str], None] = lambda message: None,
     guess: Array | None = None,
-    wider: Callable[[Projection, Frequencies], Frequencies | None] | None = None,
+    wider: Callable[[Projection, Frequencies, float], Frequencies | None] | None = None,
 ) -> tuple[Response, SubspaceVectors]:
     """`guess` holds the amplitudes of an earlier response, which stand in where its subspace is gone.
 
@@ -101,8 +101,9 @@ def solve_response(
         if earlier is None and guess is not None and len(guess) and guess.shape[1:] == pairs.shape:
             singlets.seed(guess.reshape(len(guess), -1))
         projection = converge(singlets, frequencies, settings, report)
-        while wider and (grown := wider(projection, frequencies)):
-            frequencies, singlets = grown, subspace_for(grown.window[1], False, vectors_of(singlets))
+        while wider and (grown := wider(projection, frequencies, -ground_state.homo)):
+            frequencies = grown
+            singlets.set_top(grown.window[1])
             projection = converge(singlets, frequencies, settings, report)
         response = _response_of(ground_state, singlets, projection, frequencies)
         vectors, top = vectors_of(singlets), frequencies.window[1]

@@ -45,7 +45,8 @@ class LineFitSettings:
 
 @dataclass(frozen=True)
 class SpectrumSettings(LineFitSettings):
-    """The window and the refinement. Without a top, the window follows from the molecule.
+    """The window and the refinement. Without a top, the window follows from the molecule: it
+    holds the first few bright lines, or with `first_band` just enough to be sure of λmax.
 
     ε goes from its initial to its final value in `epsilon_steps` equal steps. Without a final value it is
     halved each time. Without an initial one it starts at the final value, or else at the grid's step.
@@ -53,6 +54,7 @@ class SpectrumSettings(LineFitSettings):
 
     window_min_ry: float = 0.0
     window_max_ry: float | None = None
+    first_band: bool = False
     lines: str = "poles"
     initial_frequencies: int = 15
     frequency_growth: float = 0.0

@@ -63,17 +63,21 @@ class Subspace:
     def __init__(self, energies: Array, sources: Array, kernel: Callable[[Array], Array], top: float) -> None:
         """`top` is the highest frequency that will be asked for."""
         self._squares, self._sources, self._kernel = energies**2, sources, kernel
+        self.basis = self.coupled = np.zeros((0, len(energies)))
+        self._rotation = self._woodbury = self._metric = np.zeros((0, 0))
+        self.set_top(top)
+
+    def set_top(self, top: float) -> None:
+        energies = np.sqrt(self._squares)
         self._is_seed = energies < top + SEED_MARGIN
         gaps = self._squares - (top + SEED_MARGIN / 2) ** 2
         # D of `_outside`. Any positive number will do for the seeds, which lie wholly inside.
-        self._floor = np.where(self._is_seed, 1, (1 - _ATTRACTION) * gaps)
+        self._least = np.where(self._is_seed, 1, (1 - _ATTRACTION) * gaps)
         # M less this is K', with a further cushion that only weakens the bounds.
         self._shift = (
             self._squares - np.where(self._is_seed, 0, _ATTRACTION * gaps) - 2 * SEED_MARGIN * energies
         )
-        self.basis = self.coupled = np.zeros((0, len(energies)))
-        self._rotation = self._relief = self._metric = np.zeros((0, 0))
-        self._tables: dict[str, _Products] = defaultdict(_Products)
+        self._tables: dict[str, Products] = defaultdict(Products)
 
     def seed(self, guess: Array | None = None) -> None:
         self._require_memory(max(_VECTORS_PER_SEED * int(self._is_seed.sum()) - len(self.basis), 0))
@@ -101,11 +105,11 @@ class Subspace:
     def corrections(self, combinations: Array) -> Array:
         """The preconditioned residuals for combinations of the last projection."""
         rows = combinations @ self._rotation.T
-        relief = rows @ self._relief.T
-        vectors = _combined(rows[:, :-3] - relief, self.coupled) + rows[:, -3:] @ self._sources
-        vectors = vectors / self._floor + _combined(relief, self.basis)
+        screened = rows @ self._woodbury.T
+        vectors = _combined(rows[:, :-3] - screened, self.coupled) + rows[:, -3:] @ self._sources
+        vectors = vectors / self._least + _combined(screened, self.basis)
         inside = np.linalg.solve(self._metric, _overlaps(vectors, self.basis).T).T
-        return vectors - _combined(inside, self.basis) / self._floor
+        return vectors - _combined(inside, self.basis) / self._least
 
     def _outside(self, basis_rows: Array) -> Array:
         """B A⁻¹ Bᵀ, by the four steps of "The lower bounds" in docs/response.md, whose symbols these are.
@@ -115,17 +119,17 @@ class Subspace:
         basis, count = self.basis, len(self.basis)
 
         # Step 1: P = D⁻¹ - D⁻¹ Vᵀ G⁻¹ V D⁻¹ is the inverse of D outside the subspace, with G = V D⁻¹ Vᵀ.
-        self._metric = self._tables["V / D V"].of(basis, basis, 1 / self._floor)
-        basis_over_floor, rows_over_floor = self._products_over_floor()
-        inside_share = np.linalg.solve(self._metric, basis_over_floor)
-        rows_outside = rows_over_floor - basis_over_floor.T @ inside_share  # B P Bᵀ
+        self._metric = self._tables["V / D V"].of(basis, basis, 1 / self._least)
+        basis_over_least, rows_over_least = self._products_over_least()
+        inside_share = np.linalg.solve(self._metric, basis_over_least)
+        rows_outside = rows_over_least - basis_over_least.T @ inside_share  # B P Bᵀ
 
         # Step 2: Z = V K' is M V - V D outside the subspace, and M V are the first rows of B.
-        floor_rows = basis_rows - inside_share  # V D P Bᵀ
-        floor_inside = self._tables["V D V"].of(basis, basis, self._floor)
-        floor_floor = floor_inside - np.linalg.inv(self._metric)  # V D P D Vᵀ
-        repulsion_rows = rows_outside[:count] - floor_rows  # Z P Bᵀ
-        repulsion_outside = repulsion_rows[:, :count] - floor_rows[:, :count].T + floor_floor  # Z P Zᵀ
+        least_rows = basis_rows - inside_share  # V D P Bᵀ
+        least_inside = self._tables["V D V"].of(basis, basis, self._least)
+        least_least = least_inside - np.linalg.inv(self._metric)  # V D P D Vᵀ
+        repulsion_rows = rows_outside[:count] - least_rows  # Z P Bᵀ
+        repulsion_outside = repulsion_rows[:, :count] - least_rows[:, :count].T + least_least  # Z P Zᵀ
 
         # Step 3: W = V K' Vᵀ. A direction in which K' is not positive after all must not tighten the bounds.
         repulsion_inside = basis_rows[:, :count] - self._tables["V shift V"].of(basis, basis, self._shift)
@@ -134,12 +138,12 @@ class Subspace:
 
         # Step 4: Woodbury's formula, A⁻¹ = P - P Zᵀ (W + Z P Zᵀ)⁻¹ Z P.
         stiffness = np.diag(values[values > 0]) + positive.T @ repulsion_outside @ positive
-        self._relief = positive @ np.linalg.solve(stiffness, positive.T @ repulsion_rows)
-        return rows_outside - repulsion_rows.T @ self._relief
+        self._woodbury = positive @ np.linalg.solve(stiffness, positive.T @ repulsion_rows)
+        return rows_outside - repulsion_rows.T @ self._woodbury
 
-    def _products_over_floor(self) -> tuple[Array, Array]:
+    def _products_over_least(self) -> tuple[Array, Array]:
         """V D⁻¹ Bᵀ and B D⁻¹ Bᵀ."""
-        basis, coupled, weights = self.basis, self.coupled, 1 / self._floor
+        basis, coupled, weights = self.basis, self.coupled, 1 / self._least
         sources = (self._sources * weights).T
         basis_coupled = self._tables["V / D M V"].of(basis, coupled, weights)
         coupled_coupled = self._tables["V M / D M V"].of(coupled, coupled, weights)
@@ -179,7 +183,7 @@ def _combined(weights: Array, rows: Array) -> Array:
     return result
 
 
-class _Products:
+class Products:
     """Weighted scalar products between two sets of rows that only grow. Each is computed once."""
 
     def __init__(self) -> None:
@@ -190,4 +194,12 @@ class _Products:
         rows = _overlaps(left[count:], right, weights)
         columns = (rows[:, :count] if left is right else _overlaps(right[count:], left[:count], weights)).T
         self._known = np.block([[self._known, columns], [rows]])
+        return self._known
+
+    def of_symmetric(self, rows: Array, images: Array) -> Array:
+        """Where the images are those of a symmetric operator, half of the products are enough."""
+        count = len(self._known)
+        new = images[count:] @ rows.T
+        corner = (new[:, count:] + new[:, count:].T) / 2
+        self._known = np.block([[self._known, new[:, :count].T], [new[:, :count], corner]])
         return self._known

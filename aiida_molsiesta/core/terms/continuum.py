@@ -17,7 +17,7 @@ from aiida_molsiesta.core.electrostatics.cavity import POINTS_PER_ATOM, Cavity, 
 from aiida_molsiesta.core.electrostatics.probes import Probes
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.method.surroundings import Solvent
-from aiida_molsiesta.core.terms.space import Electrons
+from aiida_molsiesta.core.terms.space import Charge, Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 
 # About this share of a molecule's points are not buried in other spheres.
@@ -36,7 +36,8 @@ class Continuum(Term):
 
     @cached_property
     def _cavity(self) -> Cavity:
-        return Cavity(self.system.positions, cavity_radii(self.system.symbols), self.space.mesh.axes)
+        space, radii = self.space, cavity_radii(self.system.symbols)
+        return Cavity(self.system.positions, radii, space.mesh.axes, space.precision)
 
     @cached_property
     def _probes(self) -> Probes:
@@ -49,7 +50,7 @@ class Continuum(Term):
     def _surface(self, electrons: Electrons) -> tuple[Array, Array]:
         """u and n."""
         potential = self._atoms.potential + self._probes.read(electrons.deformation.potential)
-        return potential, -_screening(self._solvent.permittivity) * (self._cavity.capacitance @ potential)
+        return potential, _screening(self._solvent.permittivity) * self._cavity.answer(potential)
 
     def part(self, electrons: Electrons) -> Part:
         potential, charges = self._surface(electrons)
@@ -67,14 +68,20 @@ class Continuum(Term):
         return by_atoms + cavity.on_centres(by_points) + by_shape - moved_atoms
 
     def local_kernel(self, electrons: Electrons) -> LocalKernel:
-        probes, hartree = self._probes, self.space.hartree
-        response = self._cavity.capacitance.astype(np.float32)
-        response *= -_screening(self._solvent.optical_permittivity)
-        return lambda change: hartree.potential(probes.density(response @ probes.read(change.potential)))
+        probes, cavity, hartree = self._probes, self._cavity, self.space.hartree
+        share = _screening(self._solvent.optical_permittivity)
+        # So that threads find it ready.
+        cavity.answer(np.zeros(len(cavity.points)))
+
+        def kernel(change: Charge) -> Array:
+            charges = share * cavity.answer(probes.read(change.potential))
+            return hartree.potential(probes.density(charges.astype(np.float32)))
+
+        return kernel
 
     def memory_bytes(self) -> float:
         points = _EXPOSED_SHARE * POINTS_PER_ATOM * len(self.system.kinds)
-        return 8.0 * (2 * points**2 + 2 * self.space.mesh.size)
+        return 8.0 * (points**2 + 2 * self.space.mesh.size)
 
 
 def _screening(permittivity: float) -> float:

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from aiida_molsiesta.core.basis.hardness import products_cutoff_ry
+from aiida_molsiesta.core.basis.hardness import hardness, products_cutoff_ry
 from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.exchange.gaussians import is_large_basis
 from aiida_molsiesta.core.exchange.kernel import ExchangeKernel
-from aiida_molsiesta.core.exchange.products import FittedProducts
+from aiida_molsiesta.core.exchange.products import Dependence, FittedProducts
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.method.libxc import exchange_mixture
 from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
@@ -19,7 +19,9 @@ from aiida_molsiesta.core.terms.term import PairKernel, Part, Term
 # Its mesh has this share of the model's cutoff, since it only sums products against smooth potentials.
 _CUTOFF_SHARE, _CUTOFF_SHARE_FOR_FORCES = 0.3, 0.6
 # At the first, lines are within about 0.02 eV of a fine mesh's. A large basis deserves better.
-_LOWEST_CUTOFF_RY, _LOWEST_FOR_LARGE_BASIS_RY = 40.0, 70.0
+_LOWEST_CUTOFF_RY = (40.0, 70.0)
+# For long-range exchange alone, in careful and in rough work. The second keeps lines within 0.01 eV.
+_SMOOTH_CUTOFF_RY, _SMOOTH_LOSS, _SMOOTH_REACH = (30.0, 16.0), (1e-5, 1e-3), (1.0, 0.75)
 # Single precision resolves the Hamiltonian to about this.
 _SINGLE_PRECISION_NOISE = 1e-6
 _HALF_BYTES = 3e8
@@ -35,26 +37,31 @@ class ExactExchange(Term):
 
     @cached_property
     def _products(self) -> FittedProducts:
-        space = self.space
-        share = _CUTOFF_SHARE_FOR_FORCES if space.needs_forces else _CUTOFF_SHARE
-        lowest = (
-            _LOWEST_FOR_LARGE_BASIS_RY if any(map(is_large_basis, self.system.species)) else _LOWEST_CUTOFF_RY
-        )
-        coarsest = mesh_step(products_cutoff_ry(self.system, lowest))
-        step = min(space.mesh.steps[0] / np.sqrt(share), coarsest)
+        space, mixture = self.space, exchange_mixture(self.system.functional)
+        is_large = any(map(is_large_basis, self.system.species))
         is_double = space.needs_forces or space.tolerance < _SINGLE_PRECISION_NOISE
+        is_rough = space.precision is np.float32 and not (is_large or space.needs_forces)
+        if mixture.is_smooth:
+            step = mesh_step(_SMOOTH_CUTOFF_RY[is_rough] * hardness(self.system))
+        else:
+            share = _CUTOFF_SHARE_FOR_FORCES if space.needs_forces else _CUTOFF_SHARE
+            coarsest = mesh_step(products_cutoff_ry(self.system, _LOWEST_CUTOFF_RY[is_large]))
+            step = min(space.mesh.steps[0] / np.sqrt(share), coarsest)
         return FittedProducts(
-            self.system,
-            exchange_mixture(self.system.functional),
+            space.basis,
+            mixture,
             mesh_around(self.system, step, 0, frame=space.frame),
             np.float64 if is_double else np.float32,
+            # A mode that came or went with the geometry would make a step in the energy.
+            _SMOOTH_LOSS[is_rough] if mixture.is_smooth and not space.needs_forces else 0.0,
+            _SMOOTH_REACH[is_rough and mixture.is_smooth],
         )
 
     def part(self, electrons: Electrons) -> Part:
         # The coarse and the fine model ask for the same density matrix in turn.
         if self._last is None or not np.array_equal(self._last[0], electrons.matrix):
             orbitals, matrix = _orbitals_of(electrons.matrix), np.zeros(electrons.matrix.shape)
-            size = 4 * orbitals.size * self._products.gaussians.count
+            size = 4 * orbitals.size * self._products.modes.count
             for some in np.array_split(
                 orbitals, min(int(size // _HALF_BYTES) + 1, orbitals.shape[1]), axis=1
             ):
@@ -64,7 +71,9 @@ class ExactExchange(Term):
         return self._last[1]
 
     def gradient(self, electrons: Electrons, part: Part) -> Array:
-        return -self._products.gradient(_orbitals_of(electrons.matrix))
+        orbitals = _orbitals_of(electrons.matrix).astype(self._products.precision)
+        integrals = np.tensordot(orbitals, self._products.half_transformed(orbitals), (0, 0))
+        return self._products.gradient([Dependence(orbitals, orbitals, integrals, -2 * integrals)])
 
     @property
     def gives_forces(self) -> bool:

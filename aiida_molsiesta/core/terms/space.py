@@ -5,36 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from aiida_molsiesta.core.basis.integrals import Basis
 from aiida_molsiesta.core.basis.system import System
-from aiida_molsiesta.core.basis.two_centre import Transforms, TwoCentreIntegrals
 from aiida_molsiesta.core.electrostatics.hartree import HartreeSolver
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.mesh import Mesh
 from aiida_molsiesta.core.on_mesh.orbitals import MeshOrbitals
 from aiida_molsiesta.core.on_mesh.spheres import Spheres, free_density_table
-
-
-class Basis:
-    """A molecule's orbitals in reciprocal space, and their overlap."""
-
-    def __init__(self, system: System) -> None:
-        self.system = system
-
-    @cached_property
-    def integrals(self) -> TwoCentreIntegrals:
-        return TwoCentreIntegrals(self.system)
-
-    @cached_property
-    def orbitals(self) -> list[Transforms]:
-        return [self.integrals.transform(kind.shells) for kind in self.system.species]
-
-    @cached_property
-    def overlap(self) -> Array:
-        return self.integrals.matrix(self.orbitals, self.orbitals)
-
-    def overlap_gradient(self, weights: Array) -> Array:
-        """The derivative of Σ weights × overlap by each atom's position."""
-        return self.integrals.gradient(self.orbitals, self.orbitals, weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import pytest
 from pyscf import gto
 from pyscf.dft import libxc as pyscf_libxc
 
+from aiida_molsiesta.core.basis.integrals import Basis
 from aiida_molsiesta.core.basis.species import RadialTable, Shell
 from aiida_molsiesta.core.exchange.products import FittedProducts
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
@@ -28,13 +29,13 @@ def gaussian_shell(l, exponent):
     return Shell(l, RadialTable(6.0, gto.gto_norm(l, exponent) * np.exp(-exponent * r**2)), 1.0)
 
 
-@pytest.mark.parametrize("xc", ["pbe0", "cam-b3lyp", "wb97x"])
+@pytest.mark.parametrize("xc", ["pbe0", "cam-b3lyp", "wb97x", "lrc-wpbe"])
 def test_the_fitted_integrals_equal_the_analytic_ones(xc):
     water = system_of(*WATER)
     kinds = [replace(k, shells=tuple(gaussian_shell(*s) for s in EXPONENTS[k.symbol])) for k in water.species]
     system = replace(water, species=tuple(kinds))
     mixture = libxc.exchange_mixture(FUNCTIONALS[xc])
-    products = FittedProducts(system, mixture, mesh_around(system, mesh_step(40), 0), np.float64)
+    products = FittedProducts(Basis(system), mixture, mesh_around(system, mesh_step(40), 0), np.float64)
     tensor = products.half_transformed(np.eye(6))
 
     basis = {symbol: [[l, (exponent, 1.0)] for l, exponent in shells] for symbol, shells in EXPONENTS.items()}

@@ -51,7 +51,7 @@ def test_a_born_ion_has_its_analytic_energy(symbol, charge, tolerance, name):
 def test_a_dipole_in_a_sphere_has_its_analytic_energy():
     cavity = Cavity(np.zeros((1, 3)), np.array([4.0]), np.eye(3))
     potential = cavity.points @ [0.6, 0, 0.8] / 4**3
-    assert potential @ cavity.capacitance @ potential == pytest.approx(1 / 4**3, rel=0.002)
+    assert -potential @ cavity.answer(potential) == pytest.approx(1 / 4**3, rel=0.002)
 
 
 def test_the_solvation_energy_is_the_difference_from_the_vacuum():
