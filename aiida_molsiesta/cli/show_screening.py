@@ -16,7 +16,8 @@ from aiida_molsiesta.workflows.options import JobOptions
 
 def write_files(group: orm.Group, out: Path, options: JobOptions) -> None:
     """What `run --out` writes, in a folder for each row that has a result."""
-    rows, with_charges = read_rows(group), []
+    rows = read_rows(group)
+    with_charges: list[dict[str, Any]] = []
     for number, row in enumerate(rows, 1):
         run: Any = row.workchain and orm.load_node(row.workchain)
         if run and run.is_finished_ok:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import click
 
 from aiida_molsiesta.cli.output import say
-from aiida_molsiesta.report.table import cells, common_warnings, row_remarks
+from aiida_molsiesta.report.table import cells, common_warnings
 from aiida_molsiesta.results.columns import COMPARED, Column
 from aiida_molsiesta.results.listing import Listing, state_of
 
@@ -33,7 +33,7 @@ _BY_WORTH = (
 def print_rows(listing: Listing, chosen: Sequence[str] = ()) -> None:
     """`chosen` are the keys of the columns to show, whether they fit or not."""
     width = shutil.get_terminal_size((_WIDTH_OF_A_FILE, 0)).columns
-    common, remarks = common_warnings(listing.rows), row_remarks(listing)
+    common, remarks = common_warnings(listing.rows), listing.remarks()
     remarks = [[text for text in texts if text not in common] for texts in remarks]
     statuses = [state_of(row) + " *" * bool(texts) for row, texts in zip(listing.rows, remarks, strict=True)]
     status, table = Column("status", "Status"), cells(listing)

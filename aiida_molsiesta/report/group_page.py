@@ -10,7 +10,7 @@ from aiida import orm
 from aiida_molsiesta.formats.measurements import cell_numbers
 from aiida_molsiesta.report.drawing import drawing, smiles_drawing
 from aiida_molsiesta.report.page import plotted_spectrum, render
-from aiida_molsiesta.report.table import cells, common_warnings, row_remarks
+from aiida_molsiesta.report.table import cells, common_warnings
 from aiida_molsiesta.results.columns import Column
 from aiida_molsiesta.results.keys import method_name
 from aiida_molsiesta.results.lines import Band
@@ -32,7 +32,7 @@ def group_page(
     table = dict(sorted(table.items(), key=lambda item: _rank(item[0], listing)))
     sort_values = {column.key: _sort_values(listing, column.key) for column in table}
     common, rows, plotted = common_warnings(listing.rows), [], []
-    remarks, models = row_remarks(listing), defaultdict[str, Counter[str]](Counter)
+    remarks, models = listing.remarks(), defaultdict[str, Counter[str]](Counter)
     for index, (row, result) in enumerate(zip(listing.rows, plain_results(listing.rows), strict=True)):
         if row["status"] == "ok":
             for title, text in _model(result).items():
@@ -67,6 +67,8 @@ def group_page(
                 *sorted(within_nm)
             )
         )
+    unit = "nm" if in_nm else "ev"
+    maximum = listing.key(f"lambda_max_{unit}")
     return render(
         "group",
         {
@@ -79,7 +81,7 @@ def group_page(
         group=group,
         rows=rows,
         models=models,
-        first_quantity=listing.key("lambda_max_nm" if in_nm else "lambda_max_ev"),
+        first_quantity=maximum if any(row[maximum] for row in listing.rows) else f"first_bright_{unit}",
         columns=list(table),
         comparison=listing.comparison,
         notices=common,

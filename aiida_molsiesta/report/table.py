@@ -7,7 +7,6 @@ from typing import Any
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.results.columns import COMPARED, Column
 from aiida_molsiesta.results.listing import Listing
-from aiida_molsiesta.results.maximum import NOTE_KEY
 
 UNKNOWN = "?"
 # These are not computed, so where they are empty nothing is missing.
@@ -30,12 +29,6 @@ def cells(listing: Listing) -> dict[Column, list[str]]:
             table[Column(key, _shortened(key))] = [_shortened(row[key] or "") for row in rows]
     columns = sorted(table, key=lambda column: _place(column, listing))
     return {c: table[c] for c in columns if c.key in asked_for or {*table[c]} - {"", UNKNOWN}}
-
-
-def row_remarks(listing: Listing) -> list[list[str]]:
-    """Each row's warnings, and why it has no λmax."""
-    key = listing.key(NOTE_KEY)
-    return [list(dict.fromkeys(filter(None, [*row["warnings"], row[key]]))) for row in listing.rows]
 
 
 def common_warnings(rows: Sequence[Mapping[str, Any]]) -> list[str]:

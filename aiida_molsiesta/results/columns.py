@@ -96,6 +96,7 @@ ALL = (
     Column("lambda_max_note"),
     Column("lumo_ev", "LUMO (eV)", ".3f", "", "lumo", "The LUMO's energy, in eV.", page_only=True),
     Column("protocol", source="ground_state.protocol"),
+    Column("omega", form="g", source="ground_state.omega"),
 )
 #: What `--against` adds.
 COMPARED = (

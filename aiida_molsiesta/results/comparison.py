@@ -101,8 +101,6 @@ def compare(rows: Sequence[dict[str, Any]], column: str, key: str = "strongest_e
             f"Off by over {_OTHER_BAND_EV:g} eV, so perhaps another band was measured: {_names(far)}. "
             "--within 250:700nm, say, narrows the search."
         )
-    if len(functionals := sorted({row["xc"] for row, _ in pairs})) > 1:
-        notes.append(f"The rows mix functionals: {', '.join(functionals)}. Choose one with --where xc=NAME.")
 
     line = _calibration(computed, measured, [row["uuid"] for row, _ in compared])
     if line is None:

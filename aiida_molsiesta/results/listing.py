@@ -1,6 +1,7 @@
 """The results of a screened group as rows: filtered, sorted, and ready for pandas."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -55,6 +56,11 @@ class Listing:
     asked_for: tuple[str, ...] = ()
     #: Ours, under the keys that the rows have.
     columns: tuple[Column, ...] = ALL
+
+    def remarks(self) -> list[list[str]]:
+        """Each row's warnings, and why it has no λmax."""
+        key = self.key(NOTE_KEY)
+        return [list(dict.fromkeys(filter(None, [*row["warnings"], row[key]]))) for row in self.rows]
 
     def key(self, plain_key: str) -> str:
         """Under which the rows have this column of ours."""
@@ -128,6 +134,7 @@ def list_results(
 
         is_dye = {row[key_of["protocol"]] for row in rows if row["status"] == "ok"} == {"dye"}
         comparison = compare(rows, against, key_of["lambda_max_ev"] if is_dye else "strongest_ev")
+        comparison.notes.extend(_mixtures(rows, key_of))
     rows, more_unknown = filtered(rows, later)
     left_out["unknown"] = unknown + more_unknown
     rows = in_order(rows, sort, descending, is_own=sort in own.values())
@@ -135,7 +142,9 @@ def list_results(
         left_out.update(map(state_of, rows[limit:]))
     counts = {state: count for state, count in left_out.items() if count and state != "ok"}
     said_once = dict.fromkeys(text for row in rows[:limit] for text in shared.get(row["uuid"], ()))
-    compared = comparison and key_of["lambda_max_nm" if comparison.is_of_maxima else "strongest_nm"]
+    compared = (
+        against and key_of["lambda_max_nm" if comparison and comparison.is_of_maxima else "strongest_nm"]
+    )
     asked_for = tuple(
         filter(None, (*shown, *filters, sort, against, compared, "band_strength" * bool(band_nm)))
     )
@@ -221,6 +230,16 @@ def _check(
             raise InputError(f"A band needs two different wavelengths above 0 nm, not {band}.")
     if limit is not None and limit < 0:
         raise InputError(f"The limit must not be negative, as {limit} is.")
+
+
+def _mixtures(rows: Sequence[Mapping[str, Any]], key_of: Mapping[str, str]) -> Iterator[str]:
+    """Notes on what makes the rows' errors unlike each other."""
+    for plain, plural in (("xc", "functionals"), ("omega", "values of ω"), ("protocol", "protocols")):
+        key = key_of[plain]
+        if len(found := sorted({str(row[key]) for row in rows if row[key] is not None})) > 1:
+            wanted = f"{found[0]}:{found[0]}" if plain == "omega" else found[0]
+            condition = shlex.quote(f"{key}={wanted}")
+            yield f"The rows mix {plural}: {', '.join(found)}. Choose one, as with --where {condition}."
 
 
 def _named_columns(

@@ -28,7 +28,9 @@ def summary(group: orm.Group) -> dict[str, Any]:
             counts["waiting" if state is None else "ok" if status == 0 else "running"] += 1
     listing = list_results(group)
     warnings = [
-        {key: row[key] for key in ("name", "place", "warnings")} for row in listing.rows if row["warnings"]
+        {"name": row["name"], "place": row["place"], "warnings": texts}
+        for row, texts in zip(listing.rows, listing.remarks(), strict=True)
+        if texts
     ]
     return {
         "group": group.label,

@@ -75,6 +75,8 @@ def table(header, values):
         ("Wavelength,Extinction\nnm,cm-1/M (epsilon)", (10, 1e4, 100)),
         ("nm,log epsilon", (1, 4, 2)),
         ("nm,logε", (1, 4, 2)),
+        ("nm,epsilon_log10", (1, 4, 2)),
+        ("# y is log10 of the molar extinction coefficient", (1, 4, 2)),
         ("nm,log10(eps)", (1, 4, 2)),
         ("nm,lg(ε / M-1 cm-1)", (1, 4, 2)),
         ("nm,ln ε", np.log((10, 1e4, 100))),
@@ -108,6 +110,9 @@ def test_a_weak_band_is_molar_only_with_its_unit(read):
             for title in ("%T", "T%", "T", "T (%)", "Transmittance", "Transmission [%]", "Trans.")
         ),
         "Wavelength (nm) T",
+        "nm,pct_T",
+        "nm,dye A %T",
+        "nm,Transmittance (abs. %)",
         "TITLE,abs test\nXUNITS,NANOMETERS\nYUNITS,TRANSMITTANCE\nXYDATA",
         "PE UV\nabs.asc\n#GR\nnm\n%T\n1.0\n#DATA",
         "##TITLE=a\n##YUNITS=TRANSMITTANCE\n##XYPOINTS=(XY..XY)",
@@ -122,7 +127,7 @@ def test_transmittance_becomes_absorbance(read, header, scale):
     assert "converted to absorbance" in band.reading and ("in %" in band.reading) == (scale == 100)
 
 
-@pytest.mark.parametrize("title", ["-log T", "log(1/T)", "log10(I0/I)", "O.D.", "F(R)"])
+@pytest.mark.parametrize("title", ["-log T", "log(1/T)", "log10(I0/I)", "O.D.", "100-%T", "log(1/R)", "F(R)"])
 def test_what_is_absorption_already_is_left_as_it_is(read, title):
     assert read(table(f"nm,{title}", (0, 2, 1))).values.tolist() == [0, 2, 1]
 
@@ -183,6 +188,7 @@ def test_one_of_several_samples_is_chosen_by_name_or_number(read, text):
     ("text", "message"),
     [
         *((header + "\n300,10\n400,50\n500,99\n", "holds reflectance") for header in REFLECTANCES),
+        ("nm,Abs. reflectance\n300,10\n400,50\n500,99\n", "holds reflectance"),
         ("nm,Emission (cps)\n300,10\n400,50\n500,99\n", "holds emission"),
         ("nm,Δε\n300,10\n400,50\n500,99\n", "holds circular dichroism"),
         ("nm,log ε\n300,10\n400,5000\n500,99\n", "logarithms, but its values reach 5000"),

@@ -1,12 +1,16 @@
 """λmax in results and rows, on made-up lines."""
 
+import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from aiida import orm
 from aiida.common.links import LinkType
+from aiida.tools.archive import import_archive
 
+from aiida_molsiesta.calculations import artefacts
 from aiida_molsiesta.cli.job_options import parse_window
 from aiida_molsiesta.core.spectrum.maximum import BAND_FWHM_EV
 from aiida_molsiesta.data.maximum import MAXIMUM_KEYS, REACH_KEY, maximum_attributes
@@ -137,3 +141,29 @@ def test_the_documented_query_finds_runs_by_their_maxima_with_the_measured_numbe
         [uuids[2], pytest.approx(NM_EV / 2.6), None],
         [uuids[1], pytest.approx(NM_EV / 2.5), 505.5],
     ]
+
+
+def test_a_comparison_of_rows_with_other_settings_says_so(aiida_profile):
+    rows = [{"name": "a", "outputs": run(DYE), "columns": {"nm": "500"}} for _ in range(2)]
+    for row, protocol, omega in zip(rows, ("dye", "fast"), (0.2, 0.3), strict=True):
+        row["outputs"]["ground_state"] |= {"protocol": protocol, "omega": omega}
+    text = " ".join(list_results(insert_group("maxima: mixed", rows), against="nm").comparison.sentences())
+    assert text.startswith("The strongest line") and "ω: 0.2, 0.3" in text and "protocol=dye" in text
+
+
+def test_flagging_artefacts_stores_the_maximum_of_the_other_lines(aiida_profile, monkeypatch):
+    import_archive(ROOT / "tests/archives/mixed-0.1.aiida")
+    printed = json.loads((ROOT / "tests/archives/mixed-0.1.runs.json").read_text(encoding="utf-8"))
+    inputs = orm.load_node(printed["truncate"]["uuid"]).outputs.transitions.creator.inputs
+    spectrum = inputs.transitions._unwrap()
+    first, second, *_ = spectrum.transitions
+    # Two bright lines far apart, of which the lower starts from a lone pair.
+    lines = tuple(
+        replace(line, energy=energy, by_axis=np.full(3, 0.1), pole=pole)
+        for pole, (line, energy) in enumerate(((first, 0.1), (second, 0.16)))
+    )
+    before = TransitionsData._wrap(replace(spectrum, transitions=lines, has_bright_below=False))
+    monkeypatch.setattr(artefacts, "_shares", lambda *_: [1.0, 0.0])
+    after = artefacts.flag_artefacts(before, inputs.response, inputs.ground_state)
+    found = [node.get_dict()["lambda_max_ev"] / (2 * RY_EV) for node in (before, after)]
+    assert found == pytest.approx([0.1, 0.16])

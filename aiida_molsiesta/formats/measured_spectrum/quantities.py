@@ -17,22 +17,30 @@ _NO_ABSORPTION = (_REFLECTANCE, "emission", "circular dichroism")
 
 def _letter(letter: str) -> str:
     """Alone, or with a percent sign or a bracket."""
-    return rf"% ?{letter}(?![a-z])|(?<![a-z]){letter} ?[(\[/,]? ?(%|percent)|^{letter}\.?( ?[(\[/].*)?$"
+    percent = "(%|percent|pct)"
+    return rf"{percent} ?{letter}(?![a-z])|(?<![a-z]){letter} ?[(\[/,]? ?{percent}|^{letter}\.?( ?[(\[/].*)?$"
 
 
 _MOLAR_UNIT = r"m\^?-1\W{0,3}cm|cm\^?-1\W{0,3}m?m\^?-1|mol\^?-1|/ ?\(?m?mol|/ ?\(m\W{1,3}cm|/m/cm|l mol"
-# The first that fits counts, since `-log T` and `molar absorbance` name two.
-_PATTERNS = {
-    "circular dichroism": r"dichroism|ellipticity|mdeg|δ ?ε|delta.?eps|^cd$",
-    _KUBELKA_MUNK: r"kubelka|f ?\(r|^k[-/]?m$|^k/s$",
-    MOLAR: rf"[εϵ]|(?<![a-z])(log|lg|ln)?eps(ilon)?(?![a-z])|molar (abs|ext|att)|absorptivity|{_MOLAR_UNIT}"
-    r"|(extinction|extinktions).?[ck]oeff|^(log|lg)(10)?[ (]*e\)?$",
-    ABSORBANCE: r"- ?(log|lg)(10)?[ (]*%?t|(log|lg)(10)?[ (]*(1|100|i0) ?/ ?%?[ti]|absorb[ae]n|absorption"
-    rf"|(?<![a-z])(abs|o\.?d|m?au)(?![a-z])|optical density|extin[ck]tion|吸光度|{_letter('a')}",
-    TRANSMITTANCE: rf"tra?n?smi[st]|^%? ?trans\.?( ?\(?%\)?)?$|透[过過]率|{_letter('t')}",
-    _REFLECTANCE: rf"r[eé]fle[ckx]t|reflexion|(?<![a-z])refl(?![a-z])|反射率|{_letter('r')}",
-    "emission": r"(?<![a-z])emission|fluorescence|luminescence|phosphorescence",
-}
+# The first that fits counts, since `-log T`, `molar absorbance` and `abs. reflectance` name two.
+_PATTERNS = (
+    ("circular dichroism", r"dichroism|ellipticity|mdeg|δ ?ε|delta.?eps|^cd$"),
+    (_KUBELKA_MUNK, r"kubelka|f ?\(r|^k[-/]?m$|^k/s$"),
+    (
+        MOLAR,
+        rf"[εϵ]|(?<![a-z])(log|lg|ln)?eps(ilon)?(?![a-z])|{_MOLAR_UNIT}",
+    ),
+    (MOLAR, r"molar (abs|ext|att)|absorptivity|(extinction|extinktions).?[ck]oeff|^(log|lg)(10)?[ (]*e\)?$"),
+    (ABSORBANCE, r"- ?(log|lg)(10)?[ (]*%?t|(log|lg)(10)?[ (]*(1|100|i0) ?/ ?%?[tir]|absorb[ae]n|吸光度"),
+    ("absorptance", r"absorptance|^1(00)? ?- ?%?t"),
+    (TRANSMITTANCE, r"tra?n?smi[st]|^%? ?trans\.?( ?\(?%\)?)?$|透[过過]率"),
+    (_REFLECTANCE, r"r[eé]fle[ckx]t|reflexion|(?<![a-z])refl(?![a-z])|反射率"),
+    (ABSORBANCE, r"absorption|(?<![a-z])(abs|o\.?d)(?![a-z])|optical density|extin[ck]tion"),
+    (TRANSMITTANCE, _letter("t")),
+    (_REFLECTANCE, _letter("r")),
+    ("emission", r"(?<![a-z])emission|fluorescence|luminescence|phosphorescence"),
+    (ABSORBANCE, rf"(?<![a-z])m?au(?![a-z])|{_letter('a')}"),
+)
 _PLAIN = str.maketrans("−–⁻⁰¹²³⁴⁵⁶_·⋅", "---0123456   ", '"{}$\\')
 _Y_KEY = re.compile(
     r"\W*(?:y ?-?(?:units?|mode|axis|label)|ordinate(?: mode| type)?|units?|quantity|(?:data|spectrum) ?type"
@@ -40,9 +48,8 @@ _Y_KEY = re.compile(
 )
 # Settings that name a quantity which the table need not hold.
 _ASIDE = re.compile(r"baseline|correct|accessor|holder|cell|cuvette|detector|lamp|filter|operator|user")
-_LOGARITHM = re.compile(
-    r"(?<![a-z])(log|lg|ln)(?:arithm[a-z]*)?(?: ?10| of)?[ (\[]*(?:[εϵ]|eps|molar|extin|abs|[ae](?![a-z]))"
-)
+_LOGARITHM = re.compile(r"(?<![a-z])(log|lg|ln)(?:arithm[a-z]*|eps[a-z]*|e)?(?![a-z])")
+_LOGARITHM_OF_ABSORBANCE = re.compile(r"^(log|lg|ln)(?:10)?[ (\[]*(?:abs|a(?![a-z]))")
 _RELATIVE = re.compile(r"norm|arb|(?<![a-z])(a\.? ?u|rel)(?![a-z])|relative|scaled")
 _LARGEST_LOGARITHM = 7
 # Noise and a drifting baseline take a transmittance a little above 1, but not above this.
@@ -63,11 +70,7 @@ class Absorption:
 
 def title_quantity(title: str) -> str | None:
     plain = _plain(title)
-    # `A.U.` and `AU` are arbitrary units too, so any other word in the title comes first.
-    for text in (re.sub(r"(?<![a-z])a\.?u(?![a-z])", "", plain), plain):
-        if found := next((name for name, pattern in _PATTERNS.items() if re.search(pattern, text)), None):
-            return found
-    return None
+    return next((name for name, pattern in _PATTERNS if re.search(pattern, plain)), None)
 
 
 def absorption(trace: Trace, path: Path) -> Absorption:
@@ -83,7 +86,7 @@ def absorption(trace: Trace, path: Path) -> Absorption:
     if quantity == TRANSMITTANCE:
         return _from_transmittance(values, title, path)
     converted = ""
-    if logarithm := _LOGARITHM.search(title):
+    if logarithm := (_LOGARITHM if quantity == MOLAR else _LOGARITHM_OF_ABSORBANCE).search(title):
         base = np.e if logarithm[1] == "ln" or "natural" in title else 10
         if values.max() * np.log10(base) >= _LARGEST_LOGARITHM:
             raise InputError(f"{path} says that it holds logarithms, but its values reach {values.max():g}.")
@@ -95,9 +98,16 @@ def absorption(trace: Trace, path: Path) -> Absorption:
     if quantity is not None:
         return Absorption(values, False, quantity)
     reading = "absorbance in any unit, since the file names no quantity"
-    if np.median(values) > 0.7 * values.max() > 0.5 and values.max() < 100 * _LARGEST_TRANSMITTANCE:
+    if _looks_like_transmittance(values):
         reading += " (the curve looks like a transmittance: if it is one, title its column %T or T)"
     return Absorption(values, False, reading)
+
+
+def _looks_like_transmittance(values: Array) -> bool:
+    """It stays near 1 for the most part, or is near 100 at an end."""
+    top = values.max()
+    is_fraction = 0.7 < np.median(values) <= top < _LARGEST_TRANSMITTANCE
+    return bool(is_fraction or 70 < max(values[0], values[-1]) <= top < 100 * _LARGEST_TRANSMITTANCE)
 
 
 def _plain(text: str) -> str:
