@@ -8,9 +8,10 @@ from aiida import orm
 
 from aiida_molsiesta.calculations.structure import new_structure, structure_molecule
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
-from aiida_molsiesta.core.ensemble.frames import ConformerSet, sampled_frames
+from aiida_molsiesta.core.ensemble.frames import sampled_frames
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.ensemble.summary import summarise
+from aiida_molsiesta.core.geometry.settings import Conformers
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraData, frames_node, frames_of
@@ -20,7 +21,7 @@ from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraD
 def as_conformer(structure: orm.StructureData, charge: orm.Int) -> ConformersData:
     """One geometry as a set of its own."""
     molecule = structure_molecule(structure, charge.value)
-    only = ConformerSet(molecule.symbols, molecule.charge, molecule.positions[None], np.zeros(1), np.ones(1))
+    only = Conformers(molecule.symbols, molecule.charge, molecule.positions[None], np.zeros(1))
     return ConformersData._wrap(only)
 
 

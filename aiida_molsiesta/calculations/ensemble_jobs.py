@@ -12,35 +12,13 @@ from aiida.engine import ExitCode
 from aiida_molsiesta.calculations.engine_job import EngineCalculation, EngineParser
 from aiida_molsiesta.calculations.ground_state import GroundStateCalculation, scf_settings_from, system_from
 from aiida_molsiesta.calculations.ports import settings_port
-from aiida_molsiesta.calculations.structure import structure_molecule
 from aiida_molsiesta.core.ensemble.solver import FrameResult, FrameSettings
-from aiida_molsiesta.core.geometry.settings import SearchSettings
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraData, frames_of
-from aiida_molsiesta.engine import charges, conformers, files, frames, hessians
+from aiida_molsiesta.engine import charges, files, frames, hessians
 from aiida_molsiesta.formats.record import read_record
-
-
-class ConformersCalculation(EngineCalculation):
-    """The lowest conformers in GFN1-xTB, with how often each counts."""
-
-    _task_name = "conformers"
-
-    @classmethod
-    def define(cls, spec: Any) -> None:
-        super().define(spec)
-        spec.input("structure", valid_type=orm.StructureData, help="Any one conformer.")
-        spec.input("charge", valid_type=orm.Int)
-        spec.input("parameters", **settings_port(SearchSettings, "How many to keep, and the seed."))
-        spec.output("conformers", valid_type=ConformersData)
-
-    def _engine_task(self) -> conformers.Task:
-        return conformers.Task(
-            structure_molecule(self.inputs.structure, self.inputs.charge.value),
-            settings_from(SearchSettings, self.inputs.parameters.get_dict()),
-        )
 
 
 class HessiansCalculation(EngineCalculation):

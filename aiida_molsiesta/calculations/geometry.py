@@ -1,4 +1,4 @@
-"""The CalcJob that makes a geometry from a SMILES string with GFN1-xTB."""
+"""The CalcJob that searches a molecule's conformers with GFN1-xTB."""
 
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,12 @@ from aiida.engine import ExitCode
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation, EngineParser
 from aiida_molsiesta.calculations.ports import validator
-from aiida_molsiesta.calculations.structure import made_structure
+from aiida_molsiesta.calculations.structure import made_structure, structure_molecule
 from aiida_molsiesta.core.geometry.settings import Conformers, SearchSettings
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.data.ensemble import ConformersData
 from aiida_molsiesta.engine import files
 from aiida_molsiesta.engine.geometry import Task
 from aiida_molsiesta.formats.record import read_record
@@ -26,6 +27,12 @@ def _read_parameters(parameters: orm.Dict) -> tuple[SearchSettings, tuple[int, .
     return settings_from(SearchSettings, values), None if order is None else tuple(order)
 
 
+def _check_start(inputs: Any) -> str | None:
+    if ("smiles" in inputs) == ("structure" in inputs):
+        return "Give either smiles or structure."
+    return "A SMILES string has its own charge." if "smiles" in inputs and "charge" in inputs else None
+
+
 class GeometryCalculation(EngineCalculation):
     """The lowest conformer of a seeded search with GFN1-xTB."""
 
@@ -35,7 +42,9 @@ class GeometryCalculation(EngineCalculation):
     def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.inputs["metadata"]["options"]["parser_name"].default = "molsiesta.geometry"
-        spec.input("smiles", valid_type=orm.Str, help="The molecule.")
+        spec.input("smiles", valid_type=orm.Str, required=False, help="The molecule.")
+        spec.input("structure", valid_type=orm.StructureData, required=False, help="Or any one conformer.")
+        spec.input("charge", valid_type=orm.Int, required=False, help="That of `structure`, if it has one.")
         spec.input(
             "parameters",
             valid_type=orm.Dict,
@@ -43,16 +52,37 @@ class GeometryCalculation(EngineCalculation):
             validator=validator(_read_parameters),
             help="Any of seed, conformers, keep, solvent and atom_order.",
         )
-        spec.output("structure", valid_type=orm.StructureData, help="Its description says how it was made.")
+        spec.output(
+            "structure",
+            valid_type=orm.StructureData,
+            required=False,
+            help="From `smiles`. Its description says how it was made.",
+        )
+        spec.output(
+            "conformer_set",
+            valid_type=ConformersData,
+            required=False,
+            help="From `structure`: the lowest conformers, with their degeneracies.",
+        )
         spec.output(
             "conformers",
             valid_type=orm.TrajectoryData,
             required=False,
             help="With `keep` above 1: the lowest conformers, with the array `energies_ev`.",
         )
+        check_job = spec.inputs.validator
+        spec.inputs.validator = lambda inputs, ports: check_job(inputs, ports) or _check_start(inputs)
 
     def _engine_task(self) -> Task:
-        return Task(self.inputs.smiles.value, *_read_parameters(self.inputs.parameters))
+        inputs, parameters = self.inputs, _read_parameters(self.inputs.parameters)
+        if "smiles" in inputs:
+            return Task(inputs.smiles.value, *parameters)
+        charge = inputs.charge.value if "charge" in inputs else 0
+        return Task(None, *parameters, structure_molecule(inputs.structure, charge))
+
+
+class ConformersCalculation(GeometryCalculation):
+    """The name under which release 0.2 stored an ensemble's search."""
 
 
 class GeometryParser(EngineParser):
@@ -61,6 +91,9 @@ class GeometryParser(EngineParser):
         if folder is None or not Path(folder, files.OUTPUT).exists():
             return super().parse(**kwargs)
         found = read_record(Conformers, Path(folder, files.OUTPUT))
+        if "smiles" not in self.node.inputs:
+            self.out("conformer_set", ConformersData._wrap(found))
+            return None
         positions_ang, smiles = (found.positions * BOHR_IN_ANG).round(6), self.node.inputs.smiles.value
         self.out(
             "structure", made_structure(found.symbols, positions_ang[0], smiles, found.method, found.warnings)

@@ -10,8 +10,9 @@ import numpy as np
 from aiida import orm
 
 from aiida_molsiesta.core.ensemble.follow import Trail
-from aiida_molsiesta.core.ensemble.frames import ConformerSet, Frames, Hessians
+from aiida_molsiesta.core.ensemble.frames import Frames, Hessians
 from aiida_molsiesta.core.ensemble.solver import FrameResult
+from aiida_molsiesta.core.geometry.settings import Conformers
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.units import (
@@ -35,18 +36,18 @@ _SPECTRUM_KEYS = (
 )
 
 
-class ConformersData(RecordData[ConformerSet]):
+class ConformersData(RecordData[Conformers]):
     """Different conformers, the lowest first. A mirror image counts in its conformer's degeneracy."""
 
-    _record_type = ConformerSet
+    _record_type = Conformers
 
     @staticmethod
-    def _summarise(record: ConformerSet) -> dict[str, Any]:
+    def _summarise(record: Conformers) -> dict[str, Any]:
         return {
             "symbols": list(record.symbols),
             "positions_ang": (record.positions * BOHR_IN_ANG).tolist(),
             "relative_energies_ev": ((record.energies - record.energies.min()) * HARTREE_IN_EV).tolist(),
-            "degeneracies": record.degeneracies.tolist(),
+            "degeneracies": record.counts.tolist(),
         }
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from aiida_molsiesta.core.ensemble.frames import ConformerSet, Hessians
+from aiida_molsiesta.core.ensemble.frames import Hessians
+from aiida_molsiesta.core.geometry.settings import Conformers
 from aiida_molsiesta.core.molecule.atoms import Molecule
 
 
 @dataclass(frozen=True)
 class Task:
-    conformers: ConformerSet
+    conformers: Conformers
     solvent: str | None
     leave_saddles: bool
 

@@ -101,3 +101,13 @@ def test_bad_parameters_are_refused_by_name(parameters):
     _, node = embed_smiles.run_get_node(orm.Str("CO"), orm.Dict(parameters))
     assert node.exit_status == 300
     assert next(iter(parameters)) in node.exit_message
+
+
+def test_a_search_starts_from_a_string_or_from_a_structure():
+    builder = search_builder(read_one("O"), solvated=False)
+    builder.structure = load_molecule("O", geometry="mmff").structure
+    with pytest.raises(ValueError, match="either smiles or structure"):
+        run_in_foreground(builder)
+    del builder["smiles"]
+    found = run_in_foreground(builder).outputs.conformer_set.get_dict()
+    assert (found["symbols"], found["degeneracies"]) == (["O", "H", "H"], [1])

@@ -7,8 +7,8 @@ import numpy as np
 
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.ensemble.wigner import SOFT_PER_CM, Vibrations, wigner_samples
+from aiida_molsiesta.core.geometry.settings import Conformers
 from aiida_molsiesta.core.machinery.arrays import Array, IntArray
-from aiida_molsiesta.core.machinery.units import KELVIN_IN_HARTREE
 from aiida_molsiesta.core.method.surroundings import PointCharges, Surroundings
 
 # If the highest of the conformers that were asked for has this share, further ones may matter too.
@@ -57,29 +57,11 @@ def with_frame_charges(surroundings: Surroundings, rows: Array) -> Surroundings:
 
 
 @dataclass(frozen=True, eq=False)
-class ConformerSet:
-    """Each counts as many times as its degeneracy says. `solvent` is the continuum of their energies."""
-
-    symbols: tuple[str, ...]
-    charge: int
-    positions: Array
-    energies: Array
-    degeneracies: Array
-    solvent: str | None = None
-    warnings: tuple[str, ...] = ()
-
-    def weights(self, temperature_k: float) -> Array:
-        thermal = max(temperature_k, 1e-3) * KELVIN_IN_HARTREE
-        weights = self.degeneracies * np.exp((self.energies.min() - self.energies) / thermal)
-        return weights / weights.sum()
-
-
-@dataclass(frozen=True, eq=False)
 class Hessians:
     of_conformers: tuple[Vibrations, ...]
 
 
-def sampled_frames(conformers: ConformerSet, hessians: Hessians | None, settings: EnsembleSettings) -> Frames:
+def sampled_frames(conformers: Conformers, hessians: Hessians | None, settings: EnsembleSettings) -> Frames:
     """The conformers themselves, or as many Wigner samples of each."""
     weights, count = conformers.weights(settings.temperature_k), settings.wigner or 1
     positions, warnings = [conformers.positions], list(conformers.warnings)

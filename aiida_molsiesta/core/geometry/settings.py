@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.settings import require_between
+from aiida_molsiesta.core.machinery.units import KELVIN_IN_HARTREE
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,18 @@ class Conformers:
     positions: Array
     energies: Array
     #: The continuum in which they were refined, or None.
-    solvent: str | None
+    solvent: str | None = None
     #: How they were made, and what is doubtful about them, as sentences for the user.
-    method: str
+    method: str = ""
     warnings: tuple[str, ...] = ()
+    #: How many equal forms each stands for, where that has been counted.
+    degeneracies: Array | None = None
+
+    @property
+    def counts(self) -> Array:
+        return np.ones(len(self.energies)) if self.degeneracies is None else self.degeneracies
+
+    def weights(self, temperature_k: float) -> Array:
+        thermal = max(temperature_k, 1e-3) * KELVIN_IN_HARTREE
+        weights = self.counts * np.exp((self.energies.min() - self.energies) / thermal)
+        return weights / weights.sum()

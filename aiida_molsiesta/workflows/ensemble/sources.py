@@ -14,9 +14,9 @@ from aiida_molsiesta.calculations.ensemble import (
     split_conformers,
 )
 from aiida_molsiesta.calculations.ensemble_jobs import (
-    ConformersCalculation,
     HessiansCalculation,
 )
+from aiida_molsiesta.calculations.geometry import GeometryCalculation
 from aiida_molsiesta.calculations.ground_state import molecule_inputs
 from aiida_molsiesta.calculations.method import method_of
 from aiida_molsiesta.calculations.reuse import is_usable
@@ -69,13 +69,13 @@ class FrameSourcesWorkChain(WorkChain):
                 "charge": model["charge"],
                 "parameters": orm.Dict(search),
             }
-            self._find_or_submit(ConformersCalculation, inputs)
+            self._find_or_submit(GeometryCalculation, inputs)
 
     def inspect_conformers(self) -> ExitCode | None:
         if not self._settings.conformers:
             self.ctx.conformers = as_conformer(self.ctx.model["structure"], self.ctx.model["charge"])
         elif self.ctx.job.is_finished_ok:
-            self.ctx.conformers = self.ctx.job.outputs.conformers
+            self.ctx.conformers = self.ctx.job.outputs.conformer_set
         else:
             return self._no_frames(self.ctx.job)
         self.ctx.unrelaxed = split_conformers(self.ctx.conformers) if "relax" in self.inputs.molecule else {}

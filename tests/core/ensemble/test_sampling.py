@@ -11,7 +11,7 @@ from aiida_molsiesta.core.geometry.settings import SearchSettings
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.molecule.atoms import Molecule
-from aiida_molsiesta.engine import conformers
+from aiida_molsiesta.engine import geometry
 from aiida_molsiesta.formats.molecules.conformers import refined_conformers
 
 
@@ -87,7 +87,9 @@ def test_acetones_flat_rotors_are_soft_and_eclipsed_ethane_is_a_saddle_point():
 
 def counts_by_torsions(smiles, torsions, keep):
     """Each conformer's degeneracy, by its torsions: t is anti, and g is gauche of either sign."""
-    found = conformers.run(conformers.Task(molecule_of(smiles), SearchSettings(keep=keep)), lambda _: None)
+    found = geometry.run(
+        geometry.Task(None, SearchSettings(keep=keep), None, molecule_of(smiles)), lambda _: None
+    )
     counts = {}
     for positions, count in zip(found.positions, found.degeneracies, strict=True):
         conformer = Chem.Conformer(len(positions))
