@@ -23,6 +23,7 @@ from aiida_molsiesta.screening import queue
 from aiida_molsiesta.screening.job import BY_ELEMENT, ScreenJob, software_version
 from aiida_molsiesta.screening.leftovers import remove_with_leftovers
 from aiida_molsiesta.screening.locks import exclusive, is_alive
+from aiida_molsiesta.screening.size import memory_refusal
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 
 _INTERRUPTED = "The screening was interrupted."
@@ -69,7 +70,11 @@ class ScreenLaneWorkChain(WorkChain, QuickLinks):
             or lane["software"] != software_version()
         ):
             return False
-        return lane["geometry"] == "xtb" and self._entry().smiles is not None
+        entry = self._entry()
+        if entry.smiles is None:
+            return False
+        self.ctx.too_large = Context().run(memory_refusal, entry, self.inputs.job)
+        return lane["geometry"] == "xtb" and not self.ctx.too_large
 
     def start_search(self) -> ToContext | None:
         # A worker died on the way, so the daemon may never have heard of it.
@@ -117,7 +122,7 @@ class ScreenLaneWorkChain(WorkChain, QuickLinks):
 
     def finish_molecule(self) -> None:
         extras, run = self.node.base.extras, self.ctx.run
-        self.ctx.search = None
+        self.ctx.search = self.ctx.too_large = None
         if not (key := extras.get("key", None)):
             return
         if run is not None:
@@ -144,6 +149,8 @@ class ScreenLaneWorkChain(WorkChain, QuickLinks):
                 "The daemon runs other code of aiida-molsiesta than the command did. "
                 "Run `verdi daemon restart`, and then the command again."
             )
+        if reason := self.ctx.get("too_large"):
+            raise MolsiestaError(reason)
         extras, entry = self.node.base.extras, self._entry()
         if not extras.get("structure", None):
             if self.ctx.get("search") is None:

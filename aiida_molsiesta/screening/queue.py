@@ -35,19 +35,21 @@ def content_of(entry: Entry) -> dict[str, Any]:
     content: dict[str, Any] = {"identity": entry.identity, "charge": entry.charge, "notes": list(entry.notes)}
     if entry.solvent is not None:
         content["solvent"] = entry.solvent
+    content["symbols"] = list(entry.symbols)
     if entry.molecule is not None:
-        return content | {"symbols": list(entry.symbols), "positions_bohr": entry.molecule.positions.tolist()}
+        return content | {"positions_bohr": entry.molecule.positions.tolist()}
     return content | {"smiles": entry.smiles, "atom_order": entry.atom_order and list(entry.atom_order)}
 
 
 def entry_of(row: orm.Node) -> Entry:
     kept = row.base.attributes.all
-    entry = Entry(kept["name"], "", charge=kept["charge"], solvent=kept.get("solvent"))
+    symbols = tuple(kept.get("symbols", ()))
+    entry = Entry(kept["name"], "", charge=kept["charge"], solvent=kept.get("solvent"), symbols=symbols)
     if "smiles" in kept:
         return replace(entry, smiles=kept["smiles"], atom_order=kept["atom_order"])
-    symbols = tuple(kept["symbols"])
-    molecule = Molecule(symbols, np.array(kept["positions_bohr"]), kept["charge"], entry.name)
-    return replace(entry, molecule=molecule, symbols=symbols)
+    return replace(
+        entry, molecule=Molecule(symbols, np.array(kept["positions_bohr"]), kept["charge"], entry.name)
+    )
 
 
 def waiting_keys(group: orm.Group, digest: str) -> set[str]:

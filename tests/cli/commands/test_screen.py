@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import sqlite3
 import subprocess
@@ -124,6 +125,27 @@ def test_a_killed_daemon_worker_loses_nothing_and_duplicates_nothing(shell, tmp_
     hydrogen, broken, again, _ = in_profile(tmp_path, ROWS.format(label="list"))
     assert hydrogen[1:] == again[1:] and hydrogen[2] > 9 and broken == ["broken", None, None]
     assert_each_once(tmp_path, 2)
+
+
+def test_a_molecule_too_large_for_the_memory_is_refused_and_the_others_go_on(shell, tmp_path, monkeypatch):
+    """The string is refused before its conformer search, and the file by its job."""
+    (folder := tmp_path / "list").mkdir()
+    (folder / "a.smi").write_text(f"{'C' * 120} wax\n")
+    corners = ((0, 0, 0), (40, 40, 0), (40, 0, 40), (0, 40, 40))
+    (folder / "b.xyz").write_text(
+        "8\n\n" + "".join(f"H {x} {y} {z + d}\n" for x, y, z in corners for d in (0, 0.74))
+    )
+    (folder / "c.smi").write_text("[H][H] hydrogen\n")
+    monkeypatch.setenv("MOLSIESTA_MEMORY_GB", "0.5")
+    summary = json.loads(
+        shell("molsiesta", "screen", folder, "--group", "g", "--json", *CHEAP, home=tmp_path).stdout
+    )
+    assert (summary["ok"], summary["failed"]) == (1, 2)
+    for failure in summary["failures"]:
+        assert re.search(r"needs about \d+\.\d GB of memory, and there are 0\.5 GB", failure["reason"]), (
+            failure
+        )
+    assert count(tmp_path, "GeometryCalculation", "finished", "killed", "waiting") == 1
 
 
 @pytest.mark.slow
