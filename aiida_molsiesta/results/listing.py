@@ -171,8 +171,8 @@ def full_results(rows: Sequence[Mapping[str, Any]], dark: bool = False) -> Itera
 
 
 def plain_results(rows: Sequence[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
-    """The same without the list's columns, so that each key means what it does in `get_result`."""
-    keys = FIRST_KEYS.intersection(COLUMNS)
+    """The same with only what names a row, so that each key is there and means what it does in a result."""
+    keys = ("number", "name", "status", "uuid", "smiles", "geometry")
     return full_results([{key: row[key] for key in keys} for row in rows])
 
 

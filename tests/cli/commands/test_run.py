@@ -33,7 +33,8 @@ def first_run(shell, tmp_path_factory):
 
 def test_the_first_run_makes_a_profile_and_says_so(first_run):
     assert "Created the SQLite profile" in first_run.stderr and "Added the code" in first_run.stderr
-    assert "Warning" not in first_run.stderr and "Report" not in first_run.stdout
+    (warning,) = (line for line in first_run.stderr.splitlines() if "Warning" in line)
+    assert "not fit for a force field" in warning and "Report" not in first_run.stdout
 
 
 def test_water_has_the_papers_dipole_and_siestas_charges_and_lines(first_run):
