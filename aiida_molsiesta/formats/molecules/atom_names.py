@@ -32,7 +32,7 @@ _ANY_BOND = 1.2
 # A name that starts like these hardly ever means anything else.
 _USUAL = ("Cl", "Br", "Si", "Se")
 # How far a bond may miss its range, as a share of its length.
-_TOLERANCE = 0.1
+_TOLERANCE = 0.05
 _NEIGHBOURS, _REACH_ANG, _SITE_REACH_ANG = 6, 3.5, 0.5
 _MOST_NAMED = 4
 
@@ -108,11 +108,9 @@ def elements_of(
     if not doubtful or not (np.abs(positions_ang) < 1e6).all():
         return symbols, []
     # As a neighbour, an atom counts as the lightest that it may be.
-    guesses, choices = (
-        np.array([name.elements[0 if name.elements[0] in _USUAL else -1] for name in names]),
-        {},
-    )
+    guesses = np.array([name.elements[0 if name.elements[0] in _USUAL else -1] for name in names])
     real = np.flatnonzero(guesses != SITE)
+    choices: dict[str, None] = {}
     for atom, distances, others in zip(
         doubtful, *_neighbours(positions_ang, doubtful, real, cell_ang), strict=True
     ):

@@ -17,6 +17,18 @@ _FREE_CATION = Chem.MolFromSmarts("[Li,Na,K,Rb,Cs,#7,#15,#16;+]")
 _ALKALINE_EARTH = Chem.MolFromSmarts("[Mg,Ca,Sr,Ba;+2;D0]")
 _CHELATING_ANION = Chem.MolFromSmarts("[-;!$([O-]*=O)]")
 _ACID = Chem.MolFromSmarts("[$([F,Cl,Br,I;H1]),$([OH]*=O),$([OH][Cl+3]),$([#1+])]")
+#: For the usual ones that are hard to read as RDKit writes them.
+_NAMES = {
+    Chem.CanonSmiles(smiles): f"{name} ({smiles})"
+    for name, smiles in (
+        ("water", "O"),
+        ("perchlorate", "[O-]Cl(=O)(=O)=O"),
+        ("tetrafluoroborate", "F[B-](F)(F)F"),
+        ("hexafluorophosphate", "F[P-](F)(F)(F)(F)F"),
+        ("triflate", "[O-]S(=O)(=O)C(F)(F)F"),
+        ("tosylate", "Cc1ccc(S(=O)(=O)[O-])cc1"),
+    )
+}
 
 
 @dataclass(frozen=True)
@@ -42,12 +54,16 @@ def split_salt(mol: Mol) -> Salt:
             f"{reason}. Keep the one that you want, or give 3D coordinates."
         )
     charge = Chem.GetFormalCharge(kinds[kept])
-    listed = ", ".join(name if count == 1 else f"{count} {name}" for name, count in dropped.items())
+    listed = ", ".join(f"{count} " * (count > 1) + _spelled(name) for name, count in dropped.items())
     note = (
         f"This is a salt, so only its {'cation' if charge > 0 else 'anion'} is computed, with a charge of "
         f"{charge:+d}. Left out: {listed}."
     )
     return Salt(kinds[kept], Chem.GetFormalCharge(mol) - charge, (note,))
+
+
+def _spelled(smiles: str) -> str:
+    return _NAMES.get(smiles, smiles)
 
 
 def _no_salt(kept: Mol, others: list[Mol]) -> str | None:

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from rdkit import Chem
 
@@ -34,7 +36,8 @@ def test_a_salt_is_its_chromophore_in_either_order(ion, counter_ion):
     alone = read_one(ion)
     for salt in map(read_one, (f"{ion}.{counter_ion}", f"{counter_ion}.{ion}")):
         assert (salt.identity, salt.charge, salt.symbols) == (alone.identity, alone.charge, alone.symbols)
-        assert f"Left out: {Chem.CanonSmiles(counter_ion)}." in " ".join(salt.notes)
+        left_out = re.search(r"Left out: (?:\w+ \((\S+)\)|(\S+))\.", " ".join(salt.notes))
+        assert Chem.CanonSmiles(left_out[1] or left_out[2]) == Chem.CanonSmiles(counter_ion)
 
 
 @pytest.mark.parametrize(
@@ -42,8 +45,9 @@ def test_a_salt_is_its_chromophore_in_either_order(ion, counter_ion):
     [
         ("[Cl-].C[n+]1ccc(-c2cc[n+](C)cc2)cc1.[Cl-]", 2, "2 [Cl-]"),
         (f"{ACRIDINIUM}.{ACRIDINIUM}.[O-]S(=O)(=O)[O-]", 1, "O=S(=O)([O-])[O-]"),
-        (f"{ACRIDINIUM}.[Br-].O.O.O", 1, "[Br-], 3 O"),
+        (f"{ACRIDINIUM}.[Br-].O.O.O", 1, "[Br-], 3 water (O)"),
         (f"{SULFONATE}.[Ca+2].{SULFONATE}", -1, "[Ca+2]"),
+        (f"{ACRIDINIUM}.[O-][Cl+3]([O-])([O-])[O-]", 1, "perchlorate ([O-]Cl(=O)(=O)=O)"),
         ("CC(=O)[O-].[Na+]", -1, "[Na+]"),
     ],
 )
