@@ -162,7 +162,7 @@ def steps(folder):
     from aiida_molsiesta.cli.profile import open_profile
     from aiida_molsiesta.formats.molecules import read_many
     from aiida_molsiesta.inputs.structures import load_molecule
-    from aiida_molsiesta.processes.internals import builder_inputs
+    from aiida_molsiesta.processes.builders import builder_inputs
     from aiida_molsiesta.screening.builder import make_species
     from aiida_molsiesta.screening.job import ScreenJob
     from aiida_molsiesta.screening.lane import ScreenLaneWorkChain, lane_inputs

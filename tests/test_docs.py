@@ -1,5 +1,6 @@
 """The manual's commands, its links, and the examples."""
 
+import os
 import re
 import subprocess
 import sys
@@ -27,7 +28,10 @@ def run(tmp_path_factory):
     (home / "examples").symlink_to(ROOT / "examples")
 
     def run(*command):
-        done = subprocess.run(command, cwd=home, env=environment(home), capture_output=True, text=True)
+        # With the tests' warm engine.
+        done = subprocess.run(
+            command, cwd=home, env=os.environ | environment(home), capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stderr
         assert not re.search(r"Traceback|\wWarning", done.stderr), done.stderr
         return done.stdout

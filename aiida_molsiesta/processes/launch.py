@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from aiida import engine, orm
-from aiida.engine import ProcessBuilder
-from aiida.engine.daemon.client import get_daemon_client
+from aiida.engine import ProcessBuilder, get_daemon_client
 from aiida.manage import get_manager
 
 from aiida_molsiesta.core.machinery.errors import InputError

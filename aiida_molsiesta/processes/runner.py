@@ -10,8 +10,7 @@ from weakref import WeakValueDictionary
 
 import plumpy
 from aiida import orm
-from aiida.engine import JobManager, Process, Runner
-from aiida.engine.persistence import AiiDAPersister
+from aiida.engine import AiiDAPersister, JobManager, Process, Runner
 
 from aiida_molsiesta.processes.cleanup import is_here
 

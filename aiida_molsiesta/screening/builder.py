@@ -21,8 +21,8 @@ from aiida_molsiesta.inputs.species import (
 )
 from aiida_molsiesta.inputs.structures import LoadedMolecule
 from aiida_molsiesta.processes.announce import Announce, keep_quiet
+from aiida_molsiesta.processes.builders import builder_inputs
 from aiida_molsiesta.processes.cleanup import is_here
-from aiida_molsiesta.processes.internals import builder_inputs
 from aiida_molsiesta.screening.job import BY_ELEMENT, ScreenJob
 from aiida_molsiesta.workflows.builder import job_builder
 from aiida_molsiesta.workflows.options import JobOptions

@@ -91,7 +91,7 @@ class ScreenLaneWorkChain(WorkChain, QuickLinks):
             done = [job for job in equal if is_usable(job) and "structure" in job.outputs]
             running = [job for job in equal if not job.is_terminated and job.pk in watched]
             if (search := next(iter(done + running), None)) is None:
-                search = Context().run(self.submit, builder)
+                search = Context().run(self.submit, builder)  # type: ignore[arg-type]
                 self.node.base.extras.set("search", search.pk)
         self.ctx.search = search
         return None if search.is_terminated else ToContext(search=search)

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from aiida import engine, orm
-from aiida.engine.daemon.client import get_daemon_client
+from aiida.engine import get_daemon_client
 from aiida.manage import get_config_option
 
 from aiida_molsiesta.core.machinery.errors import InputError

@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 from aiida import orm
-from aiida.orm.entities import EntityTypes
+from aiida.orm import EntityTypes
 
 from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.results.rows import ROW_MARK, as_text, row_query, workchain_query

@@ -13,8 +13,8 @@ from aiida_molsiesta.calculations.truncation import DESIGN_SUFFIX, cut_molecule,
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.truncation.cuts import check_cuts, fragment_charge, kept_atoms
 from aiida_molsiesta.inputs.species import default_pseudo_node
+from aiida_molsiesta.processes.builders import builder_inputs
 from aiida_molsiesta.processes.failures import failure_reason
-from aiida_molsiesta.processes.internals import builder_inputs
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 from aiida_molsiesta.workflows.protocols import fill
 

@@ -15,7 +15,7 @@ from aiida_molsiesta.formats.siesta.job_input import job_keywords
 from aiida_molsiesta.inputs.local_code import local_code
 from aiida_molsiesta.inputs.species import default_pseudo_node
 from aiida_molsiesta.inputs.structures import LoadedMolecule
-from aiida_molsiesta.processes.internals import builder_inputs
+from aiida_molsiesta.processes.builders import builder_inputs
 from aiida_molsiesta.processes.launch import run_in_foreground
 from aiida_molsiesta.results.result import get_result
 from aiida_molsiesta.workflows.builder import job_builder

@@ -15,9 +15,9 @@ from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.data.electrostatics import ChargesData
 from aiida_molsiesta.data.ensemble import ConformersData, HessiansData, SpectraData, frames_of
 from aiida_molsiesta.inputs.frames import first_frame
+from aiida_molsiesta.processes.builders import builder_inputs
 from aiida_molsiesta.processes.cleanup import has_folder, jobs_of, remove_folders
 from aiida_molsiesta.processes.failures import failure_reason
-from aiida_molsiesta.processes.internals import builder_inputs
 from aiida_molsiesta.workflows.ensemble.batches import concurrency, job_ports, next_batches
 from aiida_molsiesta.workflows.ensemble.inputs import check_inputs, has_window
 from aiida_molsiesta.workflows.ensemble.sources import FrameSourcesWorkChain
