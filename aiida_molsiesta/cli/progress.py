@@ -58,7 +58,8 @@ def molecule_count(total: int) -> Iterator[Callable[[int], None]]:
         *columns,
         console=console,
         disable=not console.is_terminal,
-        refresh_per_second=1,
+        # Its thread would be in the way of the forks.
+        auto_refresh=False,
         speed_estimate_period=3600,
     )
     task = bar.add_task("", total=total)
@@ -68,6 +69,7 @@ def molecule_count(total: int) -> Iterator[Callable[[int], None]]:
             bar.update(task, completed=finished)
             if bar.disable:
                 say(f"[{bar.tasks[task].elapsed:4.0f} s] {finished} of {total} molecules")
+        bar.refresh()
 
     with bar:
         yield show

@@ -2,7 +2,8 @@
 
 import fcntl
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,18 @@ def wait_for_other_writers() -> None:
     """SQLite has one writer at a time, and by default the others give up after 5 s."""
     if database_file() is not None:
         pragma(f"busy_timeout = {_BUSY_MILLISECONDS}")
+
+
+@contextmanager
+def disconnected() -> Iterator[None]:
+    """For a fork, across which no connection may be carried. The next one gets the same settings."""
+    storage: Any = get_manager().get_profile_storage()
+    settings = {name: pragma(name) for name in ("busy_timeout", "synchronous") if database_file()}
+    storage.get_session().commit()
+    storage.get_session().get_bind().dispose()
+    yield
+    for name, value in settings.items():
+        pragma(f"{name} = {value}")
 
 
 def end_write_ahead_log() -> bool:

@@ -1,15 +1,13 @@
 """Runs the lanes of a screening without the daemon, each in a process of its own."""
 
 import itertools
-import os
 import signal
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +25,7 @@ from aiida_molsiesta.processes.shortcuts import renew_spare_copy
 from aiida_molsiesta.screening.job import ScreenJob
 from aiida_molsiesta.screening.lane import ScreenLaneWorkChain, close_lanes, lane_inputs
 from aiida_molsiesta.screening.locks import sign_of_life
+from aiida_molsiesta.screening.worker import start_worker
 
 _POLL_SECONDS = 0.05
 _POLLS_PER_COUNT = 10
@@ -35,7 +34,7 @@ _POLLS_PER_COUNT = 10
 @dataclass(frozen=True)
 class _Worker:
     lane: orm.ProcessNode
-    process: subprocess.Popen[bytes]
+    process: BaseProcess
     log: Path
 
 
@@ -49,22 +48,24 @@ def run_lanes(
     with (
         interrupts() as interrupted,
         engine as start_engine,
-        sign_of_life() as (owner, lock),
+        sign_of_life() as owner,
         tempfile.TemporaryDirectory(prefix="molsiesta-", ignore_cleanup_errors=True) as scratch,
     ):
 
         def start() -> None:
             lane = _new_lane(lane_inputs(group, job, owner))
-            workers.append(_start_worker(lane, Path(scratch), threads_per_lane(lanes), lock.fileno()))
+            log = Path(scratch, f"{lane.pk}.log")
+            workers.append(_Worker(lane, start_worker(lane.pk, log, threads_per_lane(lanes)), log))
 
         try:
+            # First, or the workers would hold its socket open.
+            start_engine()
             for _ in range(min(lanes, molecules)):
                 start()
-            start_engine()
             finished, polls = 0, itertools.count()
             while workers and not interrupted:
                 time.sleep(_POLL_SECONDS)
-                for worker in [worker for worker in workers if worker.process.poll() is not None]:
+                for worker in [worker for worker in workers if not worker.process.is_alive()]:
                     finished += _finished(worker)
                     if not worker.lane.is_finished_ok:
                         _close_crashed(worker)
@@ -82,34 +83,16 @@ def run_lanes(
         return not interrupted
 
 
-def _new_lane(inputs: dict[str, Any]) -> orm.ProcessNode:
+def _new_lane(inputs: dict[str, Any]) -> Any:
     lane = ForegroundRunner().instantiate_process(ScreenLaneWorkChain, **inputs)
     get_manager().get_persister().save_checkpoint(lane)
     lane.close()
     return lane.node
 
 
-def _start_worker(lane: orm.ProcessNode, scratch: Path, threads: int, lock: int) -> _Worker:
-    manager: Any = get_manager()
-    module, log = "aiida_molsiesta.screening.worker", scratch / f"{lane.pk}.log"
-    with log.open("wb") as output:
-        process = subprocess.Popen(
-            # -P keeps the files of the user's folder from being imported.
-            [sys.executable, "-P", "-m", module, manager.get_profile().name, str(lane.pk)],
-            env={**os.environ, **thread_variables(threads), "TMPDIR": str(scratch)},
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=output,
-            pass_fds=[lock],
-            # Ctrl-C reaches only the command, which then ends everything in order.
-            start_new_session=True,
-        )
-    return _Worker(lane, process, log)
-
-
 def _stop(worker: _Worker) -> None:
     worker.process.kill()
-    worker.process.communicate()
+    worker.process.join()
 
 
 def _finished(worker: _Worker) -> int:
@@ -118,7 +101,7 @@ def _finished(worker: _Worker) -> int:
 
 def _close_crashed(worker: _Worker) -> None:
     """Its molecule gets the blame. If it had none, a new worker would fare no better."""
-    status = worker.process.returncode
+    status = worker.process.exitcode or 0
     cause = (
         f"{signal.strsignal(-status)}." if status < 0 else last_line(worker.log.read_text(errors="replace"))
     )

@@ -21,13 +21,13 @@ def exclusive() -> Iterator[None]:
 
 
 @contextmanager
-def sign_of_life() -> Iterator[tuple[str, IO[Any]]]:
-    """A name that `is_alive` for as long as some process has the file open."""
+def sign_of_life() -> Iterator[str]:
+    """A name that `is_alive` for as long as this process, or a fork of it, has the file open."""
     name = uuid.uuid4().hex
     with _path(name).open("a") as file:
         _lock(file, fcntl.LOCK_EX)
         try:
-            yield name, file
+            yield name
         finally:
             _path(name).unlink(missing_ok=True)
 

@@ -92,7 +92,7 @@ def test_results_says_when_a_screening_has_stalled(state, owner, words):
     row.base.extras.set_many({"source": "a.smi", "place": "a.smi, line 1", "index": 0, "waiting": "digest"})
     group.add_nodes(row)
     with ExitStack() as stack:
-        owner = stack.enter_context(sign_of_life())[0] if owner == "alive" else owner
+        owner = stack.enter_context(sign_of_life()) if owner == "alive" else owner
         lane = orm.WorkChainNode()
         lane.set_process_type(ScreenLaneWorkChain.build_process_type())
         lane.base.attributes.set_many({"process_state": state, "exception": "Traceback\nEOFError: gone"})

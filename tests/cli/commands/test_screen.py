@@ -170,7 +170,8 @@ def test_a_killed_command_and_a_crashed_worker_are_made_good(shell, tmp_path):
 
     with started(tmp_path, *arguments) as command:
         wait_for(lambda: jobs(tmp_path))
-        command.children()[0].kill()
+        (worker,) = (child for child in command.children() if child.cmdline() == command.cmdline())
+        worker.kill()
         summary = json.loads(command.communicate()[0])
     assert summary["ok"] == 1 and "stopped: Killed" in summary["failures"][0]["reason"]
 
