@@ -1,6 +1,6 @@
-"""The two places where stock AiiDA would cost a screening more than half its rate, and what we do instead.
+"""Where stock AiiDA would cost a screening more than half its rate, and what we do instead.
 
-`MOLSIESTA_NO_SHORTCUTS=1` switches both off. Either way the database holds the same.
+`MOLSIESTA_NO_SHORTCUTS=1` switches it all off. Either way the database holds the same.
 """
 
 import os
@@ -10,21 +10,24 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import Process
 from aiida.manage import get_manager
+from aiida.orm.nodes.caching import NodeCaching
 from sqlalchemy.exc import SQLAlchemyError
 
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
+from aiida_molsiesta.data.record import RecordData
 from aiida_molsiesta.processes.sqlite import database_file, pragma
 
 SPARE_NAME = "database.spare.sqlite"
 _SPARE_SECONDS = 600
 # The copying keeps other writers waiting, and the daemon gives up after 5 s.
 _MOST_BYTES = 10**9
+_MOST_HASHES = 1000
 
 
 def _are_wanted() -> bool:
@@ -41,6 +44,11 @@ class QuickLinks(Process):
 
     def get_or_create_db_record(self) -> orm.ProcessNode:  # type: ignore[override]
         return _without_cycle_search(super().get_or_create_db_record())
+
+    def get_parent_calc(self) -> orm.ProcessNode | None:
+        """While this process is made, the running one is its caller, whose node AiiDA would load anew."""
+        caller = None if self.node.is_stored else Process.current()
+        return caller.node if isinstance(caller, Process) else super().get_parent_calc()
 
     def out(self, output_port: str, value: Any = None) -> None:
         super().out(output_port, _without_cycle_search(value))
@@ -68,6 +76,29 @@ def _validate_incoming(
         in_full(source, link_type, link_label)
     else:
         orm.validate_link(source, node, link_type, link_label, backend=node.backend)
+
+
+class _HashedOnce(NodeCaching):
+    """Each process hashes its inputs anew, which opens the repository. But a stored node cannot change."""
+
+    _by_uuid: ClassVar[dict[str, str | None]] = {}
+
+    def __init__(self, node: orm.Node) -> None:
+        super().__init__(node)
+        self._uuid = node.uuid
+
+    def compute_hash(self, ignore_errors: bool = True, **options: Any) -> str | None:
+        if options or not _are_wanted():
+            return super().compute_hash(ignore_errors, **options)
+        if len(self._by_uuid) > _MOST_HASHES:
+            self._by_uuid.clear()
+        if self._by_uuid.get(self._uuid) is None:
+            self._by_uuid[self._uuid] = super().compute_hash(ignore_errors)
+        return self._by_uuid[self._uuid]
+
+
+# For our own node types only. An AiiDA that has dropped this hook ignores it.
+RecordData._CLS_NODE_CACHING = _HashedOnce
 
 
 @contextmanager

@@ -232,7 +232,7 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
         self._take_outputs(self.ctx.run)
         if not self.ctx.run.is_finished_ok:
             return self.exit_codes.ERROR_GROUND_STATE_FAILED.format(reason=self._failure())
-        state = self.ctx.ground_state = self.ctx.run.outputs.ground_state
+        state = self.ctx.ground_state = self.outputs["ground_state"]
         structure, facts = (
             self.inputs.structure,
             {"relaxed": "relax" in self.inputs, "fragment": self._is_fragment()},

@@ -5,12 +5,16 @@ import re
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 from aiida import engine, orm
+from aiida.orm.nodes.caching import NodeCaching
 from aiida.orm.nodes.links import NodeLinks
 
 from aiida_molsiesta import MolsiestaError, load_molecule
 from aiida_molsiesta.calculations.versioned import versioned_calcfunction
+from aiida_molsiesta.core.spectrum.sampling import Frequencies
+from aiida_molsiesta.data.spectrum import FrequenciesData
 from aiida_molsiesta.processes import shortcuts
 from aiida_molsiesta.processes.launch import run_in_foreground
 from aiida_molsiesta.processes.runner import ForegroundRunner
@@ -83,8 +87,9 @@ def test_the_main_job_stores_the_graph_that_stock_aiida_does(monkeypatch):
         ]
 
     quick = graph()
-    for method in ("get_or_create_db_record", "out", "update_outputs"):
+    for method in ("get_or_create_db_record", "get_parent_calc", "out", "update_outputs"):
         monkeypatch.delattr(QuickLinks, method)
+    monkeypatch.setenv("MOLSIESTA_NO_SHORTCUTS", "1")
     assert graph() == quick
 
 
@@ -107,6 +112,13 @@ def test_a_workchain_cannot_return_a_node_without_provenance():
 
     with pytest.raises(ValueError, match="unstored"):
         ForegroundRunner().run(Invents)
+
+
+def test_the_remembered_hash_of_our_nodes_is_aiidas():
+    nodes = [FrequenciesData._wrap(Frequencies((0, top), np.array([top]), 0.1)).store() for top in (1, 1, 2)]
+    remembered = [orm.load_node(node.pk).base.caching.compute_hash() for node in nodes]
+    assert remembered == [NodeCaching(node).compute_hash() for node in nodes]
+    assert remembered[0] == remembered[1] != remembered[2]
 
 
 @pytest.mark.parametrize(("switch", "inside"), [("0", 0), ("1", 2)])
