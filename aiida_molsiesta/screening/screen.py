@@ -14,6 +14,7 @@ from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.inputs.local_code import local_code
 from aiida_molsiesta.processes.announce import Announce
 from aiida_molsiesta.processes.launch import require_daemon
+from aiida_molsiesta.processes.sqlite import database_file
 from aiida_molsiesta.screening.builder import make_species, screen_job
 from aiida_molsiesta.screening.foreground import run_lanes
 from aiida_molsiesta.screening.job import ScreenJob
@@ -86,6 +87,8 @@ def _submit_lanes(group: orm.Group, job: ScreenJob, wanted: int, announce: Annou
             f"So many molecules at a time need {needed} daemon workers, and there are {workers}. "
             f"Run `verdi daemon incr {needed - workers}`, or lower --max-concurrent."
         )
+    if workers > 1 and database_file() is not None:
+        announce("Warning: On SQLite, daemon workers wait only 5 s for each other. Use PostgreSQL.")
     for _ in range(wanted - present):
         engine.submit(ScreenLaneWorkChain, **lane_inputs(group, job))
     announce(f"Submitted, for {wanted} molecules at a time.")
