@@ -1,6 +1,7 @@
 """The built-in engine as an ASE calculator. It needs no AiiDA profile, and keeps no provenance."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,15 +9,21 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator, all_changes
 
 from aiida_molsiesta.core.ensemble.dynamics import MovingMolecule
+from aiida_molsiesta.core.excited.surface import SingletSurface
 from aiida_molsiesta.core.groundstate.scf import scf_settings
 from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.core.method.method import METHOD_OPTIONS, method_from
 from aiida_molsiesta.core.method.surroundings import PointCharges, point_charges_from
 from aiida_molsiesta.core.molecule import checks
 from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.pipeline import system_of
+from aiida_molsiesta.core.spectrum.settings import ResponseSettings
 from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, protocol_inputs, protocol_method
+
+# A singlet's forces need more than a rough protocol gives its lines.
+_FOR_FORCES = {"energy_tolerance_ry": 2e-5}
 
 
 class Molsiesta(Calculator):
@@ -26,6 +33,8 @@ class Molsiesta(Calculator):
     :param charge: By default the sum of the atoms' initial charges.
     :param point_charges: Rows of x, y, z in Å and a charge.
     :param scf: Settings that differ from the protocol's, such as `mesh_cutoff_ry` and `tolerance_ev`.
+    :param state: 0 for the ground state, or N for the Nth singlet in order of energy, dark ones too.
+    :param response: For a singlet, settings that differ from the protocol's, such as `tda`.
 
     Any option of the method may be given too, such as `xc`, `dispersion`, `solvent` and `field`.
     """
@@ -37,6 +46,8 @@ class Molsiesta(Calculator):
         "charge": None,
         "point_charges": None,
         "scf": None,
+        "state": 0,
+        "response": None,
     }
     discard_results_on_any_change = True
 
@@ -98,7 +109,16 @@ class Molsiesta(Calculator):
         mesh = protocol_inputs(given.protocol)["relax"]["optimiser"]["scf_parameters"]
         charges = None if given.point_charges is None else _point_charges(given.point_charges)
         method = method_from(protocol_method(given.protocol, mesh | chosen), charges)
-        return MovingMolecule(system_of(molecule, method), scf_settings(method, given.scf or {}))
+        system, scf = system_of(molecule, method), scf_settings(method, given.scf or {})
+        if isinstance(given.state, bool) or not isinstance(given.state, Integral) or given.state < 0:
+            raise InputError(
+                f"The state must be 0 for the ground state or a singlet's number, not {given.state!r}."
+            )
+        if not given.state:
+            return MovingMolecule(system, scf)
+        usual = protocol_inputs(given.protocol)["spectrum"]["response"]["parameters"]
+        response = settings_from(ResponseSettings, usual | _FOR_FORCES | (given.response or {}))
+        return MovingMolecule(system, scf, SingletSurface(scf, response, int(given.state)).solve)
 
 
 def _point_charges(rows: Any) -> PointCharges:

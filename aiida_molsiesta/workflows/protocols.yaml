@@ -41,13 +41,13 @@ paper:
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 110, response_tolerance: 0.003}}}
 dye:
-  method: {xc: lrc-wpbe, omega: 0.2}
+  method: {xc: lrc-wpbe, omega: 0.185}
   basis:
     energy_shift_ry: 0.004
     split_norm: 0.06
     hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3, polarisation_shells: 0}
   relax: *relax
-  ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-2, solvation_energy: false}}}
+  ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-2}}}
   charge_fit: *shell
   spectrum:
     parameters: {first_band: true, initial_frequencies: 4, convergence_mu: 0.1}

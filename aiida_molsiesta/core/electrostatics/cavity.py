@@ -72,14 +72,14 @@ class Cavity:
         assert not failed, "The Coulomb energy of distinct Gaussians is positive."
         return factor
 
-    def gradient(self, charges: Array) -> Array:
-        """The derivative of ½ n·A·n by each centre's position."""
+    def gradient(self, charges: Array, others: Array) -> Array:
+        """The derivative of ½ Σ n·A·n' by each centre's position, for rows with a symmetric Σ n n'."""
         by_points, by_centres = np.zeros_like(self.points), np.zeros_like(self._centres)
-        own_energies = charges**2 * self._self_energies / 2
-        for rows in _chunks(len(charges)):
+        own_energies = (charges * others).sum(axis=0) * self._self_energies / 2
+        for rows in _chunks(len(self.points)):
             points = self.points[rows]
             inverse_distances, near, x = self._pairs(rows)
-            pulls = inverse_distances**2 * inverse_distances * np.outer(-charges[rows], charges)
+            pulls = inverse_distances**2 * inverse_distances * (-charges[:, rows].T @ others)
             pulls[near] *= erf(x) - 2 / np.sqrt(np.pi) * x * np.exp(-x * x)
             by_points[rows] = pulls.sum(axis=1)[:, None] * points - pulls @ self.points
 

@@ -5,6 +5,7 @@ along, as the best fit of the first geometry (Eckart's frame). The energy then d
 the energy, the momentum and the angular momentum are all kept. Among charges or in a field the mesh stays.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,13 +15,20 @@ from aiida_molsiesta.core.ensemble.alignment import best_rotation, centred
 from aiida_molsiesta.core.ensemble.series import GroundStateSeries
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh
 from aiida_molsiesta.core.machinery.arrays import Array
+from aiida_molsiesta.core.machinery.mesh import Mesh
 from aiida_molsiesta.core.molecule.rigid_motion import rigid_motions
 
 
 class MovingMolecule:
-    def __init__(self, system: System, settings: ScfSettings) -> None:
+    def __init__(
+        self,
+        system: System,
+        settings: ScfSettings,
+        solve: Callable[[System, Mesh], GroundState] | None = None,
+    ) -> None:
+        """`solve` gives the energy, forces and dipole on a mesh. By default they are the ground state's."""
         self._first, self._mesh = system, scf_mesh(system, settings)
-        self._series = GroundStateSeries(replace(settings, hybrid_forces=True))
+        self._solve_on = solve or GroundStateSeries(replace(settings, hybrid_forces=True)).solve
         self._rotation = np.eye(3)
 
     def __call__(self, positions: Array) -> tuple[float, Array, Array]:
@@ -42,4 +50,4 @@ class MovingMolecule:
         return state.energy, forces @ turn, state.dipole @ turn + of_charge
 
     def _solve(self, positions: Array) -> GroundState:
-        return self._series.solve(replace(self._first, positions=positions), self._mesh)
+        return self._solve_on(replace(self._first, positions=positions), self._mesh)

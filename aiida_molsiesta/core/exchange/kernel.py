@@ -17,17 +17,20 @@ _CLOSEST = 1.8
 class ExchangeKernel:
     """-(ij|ab) in A, and -(ib|ja) in B."""
 
-    def __init__(self, products: FittedProducts, occupied: Array, empty: Array) -> None:
+    def __init__(self, products: FittedProducts, occupied: Array, empty: Array, keeps_products: bool) -> None:
+        """Unless it `keeps_products` for the forces, a large tensor is replaced by a smaller one."""
         self._products = products
         self._empty: Array = empty.astype(products.precision)
         self._half = products.half_transformed(occupied)
         holes = np.tensordot(occupied.astype(products.precision), self._half, (0, 0))
-        # The products ij need far fewer Gaussians than all products do: natural auxiliary functions (Kállay,
-        # J. Chem. Phys. 141, 244113).
-        flat = holes.reshape(-1, holes.shape[2])
-        weights, mixtures = np.linalg.eigh(flat.T @ flat)
-        mixtures = mixtures[:, weights > _SMALLEST_WEIGHT * weights[-1] / len(holes)]
-        self._holes, self._blocks = holes @ mixtures, products.give_up_blocks(mixtures)
+        self._holes, self._blocks = holes, products.blocks
+        if not (keeps_products or products.mixture.is_smooth):
+            # The products ij need far fewer modes than all products do: natural auxiliary functions (Kállay,
+            # J. Chem. Phys. 141, 244113).
+            flat = holes.reshape(-1, holes.shape[2])
+            weights, mixtures = np.linalg.eigh(flat.T @ flat)
+            mixtures = mixtures[:, weights > _SMALLEST_WEIGHT * weights[-1] / len(holes)]
+            self._holes, self._blocks = holes @ mixtures, products.give_up_blocks(mixtures)
         self.diagonal = -self._attractions()
         self.strongest_binding = products.mixture.at(_CLOSEST)
 

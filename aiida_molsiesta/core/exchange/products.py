@@ -27,9 +27,12 @@ _POTENTIAL_BYTES = 4e8
 
 
 class Dependence(NamedTuple):
-    """How an energy depends on the `integrals` B_ijP between the columns i of `left` and j of `right`."""
+    """How an energy depends on the `integrals` B_ijP between the columns i of `left` and j of `right`.
 
-    left: Array
+    Without `left`, the i are the basis orbitals themselves.
+    """
+
+    left: Array | None
     right: Array
     integrals: Array
     derivatives: Array
@@ -187,8 +190,14 @@ class FittedProducts:
         rows, columns, weights = self.rows[atom], self.columns[atom], np.zeros((), self.precision)
         for left, right, _, derivatives in dependences:
             some = derivatives[:, :, share]
-            weights = weights + right[columns] @ np.tensordot(left[rows], some, 1)
-            weights += left[columns] @ (right[rows] @ some).swapaxes(0, 1)
+            if left is None:
+                own, others = some[rows], (right[rows] @ some[columns]).swapaxes(0, 1)
+            else:
+                own, others = (
+                    np.tensordot(left[rows], some, 1),
+                    left[columns] @ (right[rows] @ some).swapaxes(0, 1),
+                )
+            weights = weights + right[columns] @ own + others
         weights[:, self._place(atom, atom)] *= (np.tri(len(weights)) - np.eye(len(weights)) / 2)[:, :, None]
         return weights
 

@@ -34,10 +34,18 @@ class Descent:
     _step: Array
 
     def __init__(
-        self, start: Molecule, bonded: Array, surface: Surface, random: np.random.Generator | None = None
+        self,
+        start: Molecule,
+        bonded: Array,
+        surface: Surface,
+        random: np.random.Generator | None = None,
+        noise: float = _ENERGY_NOISE,
     ) -> None:
-        """With `random` the start is shaken first, since a symmetric one would stay on a saddle point."""
-        self._molecule, self._bonded, self._surface = start, bonded, surface
+        """With `random` the start is shaken first, since a symmetric one would stay on a saddle point.
+
+        A step counts as uphill if the energy rises by more than `noise`.
+        """
+        self._molecule, self._bonded, self._surface, self._noise = start, bonded, surface, noise
         self._reach = _LONGEST_STEP
         self.positions = start.positions
         self._new_coordinates()
@@ -57,14 +65,14 @@ class Descent:
         """Costs one evaluation of the surface. A step that goes uphill is learnt from, and taken back."""
         trial = self._moved(self._step)
         energy, gradient = self._evaluate(trial)
-        is_downhill = energy < self.energy + _ENERGY_NOISE
+        is_downhill = energy < self.energy + self._noise
         self._reach = min(_LONGEST_STEP, 1.5 * self._reach) if is_downhill else self._length(self._step) / 3
         coordinates, is_usable = self._coordinates, self._coordinates.are_usable(trial)
         if is_usable:
             slopes = coordinates.derivatives(trial)
             self._learn(
                 coordinates.difference(coordinates.values(trial), coordinates.values(self.positions)),
-                _internal(slopes, gradient) - _internal(self._slopes, self.gradient),
+                internal_gradient(slopes, gradient) - internal_gradient(self._slopes, self.gradient),
             )
         if is_downhill:
             self.positions, self.energy, self.gradient = trial, energy, gradient
@@ -158,5 +166,5 @@ def _rigid_basis(positions: Array) -> Array:
     return orth(rigid_motions(positions).T, rcond=1e-3)
 
 
-def _internal(slopes: Array, gradient: Array) -> Array:
+def internal_gradient(slopes: Array, gradient: Array) -> Array:
     return slopes @ np.linalg.solve(slopes.T @ slopes, gradient.ravel())

@@ -62,7 +62,6 @@ class ScfSettings:
     max_cycles: int = 100
     tolerance_ev: float = 1e-4
     hybrid_forces: bool = False
-    solvation_energy: bool = True
 
     def __post_init__(self) -> None:
         require_between(
@@ -165,30 +164,33 @@ def solve_ground_state(
     *,
     memory: ScfMemory | None = None,
     skip_forces: bool = False,
+    model: Model | None = None,
 ) -> GroundState:
     """`guess` has the same basis, and may have another geometry.
 
     The mesh follows the molecule, unless `frame` holds it still; then the forces include the mesh's own.
     `memory` comes from a geometry close by, and is added to. One geometry of many,
-    which has a `frame` or `skip_forces`, gets no solvation energy.
+    which has a `frame` or `skip_forces`, gets no solvation energy. A caller that goes on with the terms
+    hands in the `scf_model`.
     """
     check_system(system)
     require_memory("The ground state", scf_memory_bytes(system, settings))
     memory = memory or ScfMemory(settings)
     with blas_threads_for(system.orbital_count):
-        return _solve(system, settings, guess, frame, report, memory, skip_forces)
+        return _solve(
+            model or scf_model(system, settings, frame), settings, guess, report, memory, skip_forces
+        )
 
 
 def _solve(
-    system: System,
+    fine: Model,
     settings: ScfSettings,
     guess: GroundState | None,
-    frame: Mesh | None,
     report: Callable[[str], None],
     memory: ScfMemory,
     skip_forces: bool,
 ) -> GroundState:
-    fine = scf_model(system, settings, frame)
+    system, frame = fine.space.system, fine.space.frame
     basis, mesh = fine.space.basis, fine.space.mesh
     problem = OrbitalProblem(basis.overlap, system.occupied_count)
     report(f"{system.orbital_count} orbitals, mesh of {' x '.join(map(str, mesh.shape))} points")
@@ -209,9 +211,9 @@ def _solve(
     if forces is not None and frame is None and system.surroundings.is_isotropic:
         forces = without_rigid_motion(forces, system.positions)
     solvation = None
-    if settings.solvation_energy and frame is None and not skip_forces:
+    if frame is None and not skip_forces:
         mixer = PulayMixer(settings.mixing_weight, settings.mixing_history)
-        solvation = solvation_energy(fine, coarse, last, problem.density_matrix, mixer)
+        solvation = solvation_energy(fine, coarse, last, problem.density_matrix, mixer, settings.tolerance_ev)
     return GroundState(
         system=system,
         coefficients=coefficients,

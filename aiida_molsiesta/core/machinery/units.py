@@ -12,6 +12,8 @@ E_BOHR_IN_DEBYE = 2.541746473
 # A photon's wavelength in nm times its energy in hartree, or in eV.
 PHOTON_NM_HARTREE = 1e7 / HARTREE_IN_INVERSE_CM
 PHOTON_NM_EV = PHOTON_NM_HARTREE * HARTREE_IN_EV
+SPEED_OF_LIGHT = 137.035999
+TIME_IN_NS = 2.41888433e-8
 KELVIN_IN_HARTREE = 3.1668115634556e-6
 DALTON_IN_ELECTRON_MASSES = 1 / 5.48579909065e-4
 # f = 4.319e-9 ∫ ε dν, with ε in L/(mol cm) and ν in 1/cm. This is for an integral over eV.

@@ -26,6 +26,8 @@ _NINE_POINTS = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
 _POINTS_AT_ONCE = 1 << 16
 # The kernel diverges as the density vanishes, where the orbitals end and a finite difference means nothing.
 _KERNEL_DENSITY = 1e-8
+# Small beside the density, yet not so small that the step in Perdew and Zunger's potential would show.
+_CHANGE_STEP = 0.02
 
 
 def xc_energy_and_potential(functional: Functional, mesh: Mesh, density: Array) -> tuple[float, Array]:
@@ -48,6 +50,24 @@ def xc_energy_and_potential(functional: Functional, mesh: Mesh, density: Array) 
         gradient *= 2 * by_sigma.reshape(mesh.shape)
         potential -= _divergence(mesh, gradient)
     return float(energy), potential
+
+
+def xc_second_change(functional: Functional, mesh: Mesh, density: Array, change: Array) -> Array:
+    """The potential's second derivative along a change of the density, by finite differences."""
+    density = density.astype(float)
+    less, same, more = (
+        xc_energy_and_potential(functional, mesh, density + step * change)[1]
+        for step in (-_CHANGE_STEP, 0, _CHANGE_STEP)
+    )
+    return (less - 2 * same + more) / _CHANGE_STEP**2
+
+
+def xc_core_potential(
+    functional: Functional, mesh: Mesh, density: Array, moved: Array, transition: Array
+) -> Array:
+    """The derivative of an excitation energy's xc part by the density, which is what a partial core feels."""
+    second = xc_second_change(functional, mesh, density, transition)
+    return XcKernel(functional, mesh, density)(moved) + 2 * second
 
 
 def _values(functional: Functional, density: Array, sigma: Array | None) -> XcValues:

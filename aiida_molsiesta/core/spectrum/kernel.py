@@ -25,24 +25,31 @@ _SHARP_CUTOFF_FACTOR = 4
 _MOST_LOW_PAIRS = 5000
 
 
-def kernel_mesh(system: System, cutoff_ry: float) -> Mesh:
+def kernel_mesh(system: System, cutoff_ry: float, frame: Mesh | None = None) -> Mesh:
     if system.functional.is_sharp:
         cutoff_ry *= _SHARP_CUTOFF_FACTOR
     step = mesh_step(max(cutoff_ry, _COARSEST_CUTOFF_RY * hardness(system)))
-    return mesh_around(system, step, _MARGIN_STEPS * step)
+    return mesh_around(system, step, _MARGIN_STEPS * step, frame=frame)
 
 
 class Kernel:
     """In single precision, whose rounding is far below the mesh's own error."""
 
     def __init__(
-        self, ground_state: GroundState, pairs: Pairs, cutoff_ry: float, model: Model | None = None
+        self, ground_state: GroundState, pairs: Pairs, cutoff_ry: float | None, model: Model | None = None
     ) -> None:
-        """With all of the system's terms, corrected for the mesh; or with a `model`, taken as it is."""
+        """On a mesh of that cutoff, corrected for its coarseness; or without one, on the `model`'s as it is.
+
+        The ground state's `model` lends what it has built that needs no mesh, such as exact exchange.
+        """
         system = ground_state.system
         self._ground_state, self._pairs = ground_state, pairs
-        self._model = model or Model(Space(Basis(system), kernel_mesh(system, cutoff_ry), np.float32))
-        self._is_corrected = model is None and not system.functional.is_sharp
+        if cutoff_ry is not None:
+            mesh = kernel_mesh(system, cutoff_ry, model.space.frame if model else None)
+            model = model.on_coarser(mesh) if model else Model(Space(Basis(system), mesh, np.float32))
+        assert model is not None
+        self._model = model
+        self._is_corrected = cutoff_ry is not None and not system.functional.is_sharp
         self._scale = 2 * np.sqrt(pairs.energies).reshape(pairs.shape)
         self.applications = 0
 

@@ -14,8 +14,8 @@ from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.units import STRENGTH_PER_ABSORPTIVITY_EV
 from aiida_molsiesta.core.spectrum import BRIGHT
 
-#: The width of each line: that of a usual band of a dye in solution.
-BAND_FWHM_EV = 0.35
+#: The width of each line: that of a usual band of a dye in solution, and the default of the plots.
+BAND_FWHM_EV = 0.3
 # Heights are counted as the f of one line that is as high. From `_STRONG` on, a maximum is real in any case.
 _FAINT, _STRONG = BRIGHT, 0.15
 # A weaker one must reach this share of the highest point within this distance above it.
@@ -58,6 +58,6 @@ def band_maximum(
             energy = float(grid[peak] + steps * _STEP_EV)
             epsilon = math.exp(middle + steps * (after - before) / 4) * _ABSORPTIVITY_PER_HEIGHT
             return BandMaximum(
-                energy, epsilon, energy + (1.2 * BAND_FWHM_EV if is_strong else _FOOT_REACH_EV)
+                energy, epsilon, energy + (1.3 * BAND_FWHM_EV if is_strong else _FOOT_REACH_EV)
             )
     return None

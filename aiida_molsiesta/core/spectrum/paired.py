@@ -138,6 +138,11 @@ class PairedSubspace:
         x = self._p[states] + self._energies[states, None] * self._q[states]
         return x / np.linalg.norm(x, axis=1, keepdims=True) @ self.basis
 
+    def sum_and_difference(self, state: int) -> tuple[Array, Array]:
+        """X + Y and X - Y for a state of the last projection."""
+        root = np.sqrt(self._energies[state])
+        return self._p[state] / root @ self.basis, self._q[state] * root @ self.basis
+
     def densities(self, states: IntArray) -> Array:
         """X + Y for states of the last projection."""
         return self._p[states] / np.sqrt(self._energies[states, None]) @ self.basis

@@ -17,6 +17,7 @@ from aiida_molsiesta.core.electrostatics.cavity import POINTS_PER_ATOM, Cavity, 
 from aiida_molsiesta.core.electrostatics.probes import Probes
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.method.surroundings import Solvent
+from aiida_molsiesta.core.terms.excitation import Excitation
 from aiida_molsiesta.core.terms.space import Charge, Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 
@@ -63,21 +64,52 @@ class Continuum(Term):
         by_atoms, by_points = self._atoms.gradients(charges)
         by_points += charges[:, None] * self._probes.slopes(electrons.deformation.potential)
         # The charges vanish with f, so its floor only keeps 0/0 away.
-        by_shape = cavity.gradient(charges) / max(_screening(self._solvent.permittivity), 1e-12)
+        by_shape = cavity.gradient(charges[None], charges[None]) / max(
+            _screening(self._solvent.permittivity), 1e-12
+        )
         moved_atoms = self.space.free_atoms.gradient(part.potential)
         return by_atoms + cavity.on_centres(by_points) + by_shape - moved_atoms
 
     def local_kernel(self, electrons: Electrons) -> LocalKernel:
+        return self._kernel(_screening(self._solvent.optical_permittivity))
+
+    def slow_kernel(self, electrons: Electrons) -> LocalKernel:
+        solvent = self._solvent
+        return self._kernel(_screening(solvent.permittivity) - _screening(solvent.optical_permittivity))
+
+    def _kernel(self, share: float) -> LocalKernel:
         probes, cavity, hartree = self._probes, self._cavity, self.space.hartree
-        share = _screening(self._solvent.optical_permittivity)
         # So that threads find it ready.
         cavity.answer(np.zeros(len(cavity.points)))
 
         def kernel(change: Charge) -> Array:
             charges = share * cavity.answer(probes.read(change.potential))
-            return hartree.potential(probes.density(charges.astype(np.float32)))
+            return hartree.potential(probes.density(charges.astype(change.potential.dtype)))
 
         return kernel
+
+    def excitation_gradient(self, electrons: Electrons, excitation: Excitation) -> Array:
+        """Of -f u·A⁻¹u' between the ground state and the moved charge, and of each change with itself."""
+        cavity, probes, solvent = self._cavity, self._probes, self._solvent
+        static, optical = _screening(solvent.permittivity), _screening(solvent.optical_permittivity)
+        sources = electrons.deformation, excitation.moved, excitation.transition
+        answers = np.array(
+            [
+                cavity.answer(self._surface(electrons)[0]),
+                *(cavity.answer(probes.read(each.potential)) for each in sources[1:]),
+            ]
+        )
+        shares = np.array(
+            [[0, static, 0], [static, (static - optical) * excitation.is_settled, 0], [0, 0, 4 * optical]]
+        )
+        # The charges that each source's own potential meets.
+        met = shares @ answers
+        by_atoms, by_points = self._atoms.gradients(met[0])
+        for charges, source in zip(met, sources, strict=True):
+            by_points += charges[:, None] * probes.slopes(source.potential)
+        potential = self.space.hartree.potential(probes.density(met[0].astype(self.space.precision)))
+        moved_atoms = self.space.free_atoms.gradient(potential)
+        return by_atoms + cavity.on_centres(by_points) + cavity.gradient(met, answers) - moved_atoms
 
     def memory_bytes(self) -> float:
         points = _EXPOSED_SHARE * POINTS_PER_ATOM * len(self.system.kinds)

@@ -7,8 +7,14 @@ what unscreening took from the pseudopotential.
 from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.method.functionals import Functional, functional_named
-from aiida_molsiesta.core.on_mesh.xc import XcKernel, xc_energy_and_potential
-from aiida_molsiesta.core.terms.space import Electrons
+from aiida_molsiesta.core.on_mesh.xc import (
+    XcKernel,
+    xc_core_potential,
+    xc_energy_and_potential,
+    xc_second_change,
+)
+from aiida_molsiesta.core.terms.excitation import Excitation
+from aiida_molsiesta.core.terms.space import Charge, Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 
 
@@ -42,6 +48,17 @@ class CoreCorrection(Term):
             XcKernel(self._functional, self.space.mesh, each) for each in self._densities(electrons)
         )
         return lambda change: whole(change.density) - bare(change.density)
+
+    def second_change(self, electrons: Electrons, change: Charge) -> Array:
+        whole, bare = (
+            xc_second_change(self._functional, self.space.mesh, each, change.density)
+            for each in self._densities(electrons)
+        )
+        return whole - bare
+
+    def excitation_gradient(self, electrons: Electrons, excitation: Excitation) -> Array:
+        densities = self._densities(electrons)[0], excitation.moved.density, excitation.transition.density
+        return self.space.cores.gradient(xc_core_potential(self._functional, self.space.mesh, *densities))
 
     def memory_bytes(self) -> float:
         return 8.0 * 3 * self.space.mesh.size

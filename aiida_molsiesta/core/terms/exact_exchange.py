@@ -13,6 +13,7 @@ from aiida_molsiesta.core.exchange.products import Dependence, FittedProducts
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.method.libxc import exchange_mixture
 from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
+from aiida_molsiesta.core.terms.excitation import Excitation
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import PairKernel, Part, Term
 
@@ -75,13 +76,32 @@ class ExactExchange(Term):
         integrals = np.tensordot(orbitals, self._products.half_transformed(orbitals), (0, 0))
         return self._products.gradient([Dependence(orbitals, orbitals, integrals, -2 * integrals)])
 
+    def matrix_change(self, left: Array, right: Array) -> Array:
+        one, other = (self._products.half_transformed(each).reshape(len(left), -1) for each in (left, right))
+        return -0.5 * (one @ other.T)
+
+    def excitation_gradient(self, electrons: Electrons, excitation: Excitation) -> Array:
+        """Of -Σ T_μν (μk|νk) - ½ Σ u_ia u_jb [(ij|ab) ± (ib|ja)], with + for u = X + Y and - for X - Y."""
+        products, precision = self._products, self._products.precision
+        occupied = excitation.occupied.astype(precision)
+        half = products.half_transformed(occupied)
+        holes = np.tensordot(occupied, half, (0, 0))
+        by_half, dependences = np.tensordot(-2 * excitation.difference.astype(precision), half, 1), []
+        for sign, amplitudes in ((1, excitation.plus), (-1, excitation.minus)):
+            excited = amplitudes.astype(precision)
+            particles = np.tensordot(excited, products.half_transformed(excited), (0, 0))
+            dependences.append(Dependence(excited, excited, particles, -holes / 2))
+            by_half -= np.tensordot(occupied, particles / 2, 1)
+            by_half -= np.tensordot(sign * excited, np.tensordot(excited, half, (0, 0)), (1, 1))
+        return products.gradient([Dependence(None, occupied, half, by_half), *dependences])
+
     @property
     def gives_forces(self) -> bool:
         """They cost several times the energy, and need a finer mesh."""
         return self.space.needs_forces
 
     def pair_kernel(self, occupied: Array, empty: Array) -> PairKernel:
-        return ExchangeKernel(self._products, occupied, empty)
+        return ExchangeKernel(self._products, occupied, empty, self.space.needs_forces)
 
     def memory_bytes(self) -> float:
         """What the response needs, so that no SCF is spent on a spectrum that will not fit."""

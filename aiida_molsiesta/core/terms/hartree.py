@@ -9,6 +9,7 @@ import numpy as np
 
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.on_mesh.spheres import Spheres
+from aiida_molsiesta.core.terms.excitation import Excitation
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import LocalKernel, Part, Term
 
@@ -31,6 +32,10 @@ class Hartree(Term):
         assert part.potential is not None
         moved_potentials = self._neutral_atoms.gradient(electrons.deformation.density)
         return moved_potentials - self.space.free_atoms.gradient(part.potential)
+
+    def excitation_gradient(self, electrons: Electrons, excitation: Excitation) -> Array:
+        moved = excitation.moved
+        return self._neutral_atoms.gradient(moved.density) - self.space.free_atoms.gradient(moved.potential)
 
     def local_kernel(self, electrons: Electrons) -> LocalKernel:
         return lambda change: change.potential

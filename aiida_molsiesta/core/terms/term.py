@@ -8,6 +8,7 @@ import numpy as np
 
 from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.machinery.arrays import Array, IntArray
+from aiida_molsiesta.core.terms.excitation import Excitation
 from aiida_molsiesta.core.terms.space import Charge, Electrons, Space
 
 # From a small change of the density to the change of the term's potential. Threads call it side by side.
@@ -76,6 +77,22 @@ class Term:
 
     def pair_kernel(self, occupied: Array, empty: Array) -> PairKernel | None:
         return None
+
+    def slow_kernel(self, electrons: Electrons) -> LocalKernel | None:
+        """What a lasting change of the density adds to `local_kernel`, which is for one as quick as light."""
+        return None
+
+    def second_change(self, electrons: Electrons, change: Charge) -> Array | None:
+        """The potential's second derivative along a change of the density."""
+        return None
+
+    def matrix_change(self, left: Array, right: Array) -> Array | None:
+        """How `part.matrix` changes if the density matrix gains left × rightᵀ, symmetric or not."""
+        return None
+
+    def excitation_gradient(self, electrons: Electrons, excitation: Excitation) -> Array:
+        """As `gradient`, of the term's share of an excitation energy, for fixed matrices."""
+        return np.zeros_like(self.system.positions)
 
     def memory_bytes(self) -> float:
         """What it needs, beyond what every model does."""

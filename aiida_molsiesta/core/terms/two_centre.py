@@ -11,6 +11,7 @@ from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.basis.two_centre import Transforms, TwoCentreIntegrals
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.on_mesh.spheres import free_density_table
+from aiida_molsiesta.core.terms.excitation import Excitation
 from aiida_molsiesta.core.terms.space import Electrons
 from aiida_molsiesta.core.terms.term import Part, Term
 
@@ -40,13 +41,15 @@ class TwoCentre(Term):
         return Part(float(np.vdot(electrons.matrix, hamiltonian)) + atoms_energy, matrix=hamiltonian)
 
     def gradient(self, electrons: Electrons, part: Part) -> Array:
+        return self._atoms[1] + self._hamiltonian_gradient(electrons.matrix)
+
+    def excitation_gradient(self, electrons: Electrons, excitation: Excitation) -> Array:
+        return self._hamiltonian_gradient(excitation.difference)
+
+    def _hamiltonian_gradient(self, weights: Array) -> Array:
         integrals, orbitals = self.space.basis.integrals, self.space.basis.orbitals
-        (_, scaled_projections), (_, atoms_gradient) = self._matrices, self._atoms
-        return (
-            atoms_gradient
-            + integrals.gradient(orbitals, orbitals, electrons.matrix, kinetic=True)
-            + integrals.gradient(orbitals, self._projectors, 2 * electrons.matrix @ scaled_projections)
-        )
+        kinetic = integrals.gradient(orbitals, orbitals, weights, kinetic=True)
+        return kinetic + integrals.gradient(orbitals, self._projectors, 2 * weights @ self._matrices[1])
 
 
 def _neutral_atoms(system: System, integrals: TwoCentreIntegrals) -> tuple[float, Array]:

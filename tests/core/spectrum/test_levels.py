@@ -68,7 +68,7 @@ def test_partners_of_singlets_and_triplets_stay_together(molecule, protocol, xc)
 def test_the_fast_mesh_gives_the_lines_of_a_fine_one(triplet):
     state = protocol_state(CO2, "fast", "pbe")
     mesh = mesh_around(state.system, mesh_step(130), 0.5)
-    fine = Kernel(state, Pairs(state), 130, Model(Space(Basis(state.system), mesh, np.float32)))
+    fine = Kernel(state, Pairs(state), None, Model(Space(Basis(state.system), mesh, np.float32)))
     found, expected = (low_states(state, kernel, triplet)[0] for kernel in (kernel_of(state, "fast"), fine))
     assert found == pytest.approx(expected, abs=0.04 / HARTREE_IN_EV)
 

@@ -106,7 +106,7 @@ def test_the_kernel_is_the_change_of_the_hamiltonian_in_a_finite_field(name, kin
     (amplitudes, forward), (_, backward) = (in_field(state, s) for s in (step, -step))
     change = (model.evaluate(forward).hamiltonian - model.evaluate(backward).hamiltonian) / (2 * step)
     expected = pairs.occupied.T @ change @ pairs.empty
-    kernel = Kernel(state, pairs, SETTINGS.mesh_cutoff_ry, model_of(kind, state.system, mesh, np.float32))
+    kernel = Kernel(state, pairs, None, model_of(kind, state.system, mesh, np.float32))
     plus = kernel.sum_and_difference(amplitudes.reshape(1, -1))[0, : amplitudes.size]
     found = (plus - pairs.energies * amplitudes.ravel()).reshape(pairs.shape)
     np.testing.assert_allclose(found, expected, atol=1e-3 * abs(expected).max() + 1e-12)
@@ -145,7 +145,7 @@ def test_the_spin_kernel_is_the_curvature_of_the_energy_in_a_spin_density(name, 
         )
         expected = 2 * (polarised - plain) / step**2
     assert (expected < -0.1) == (kind in (ExactExchange, semilocal.Semilocal))
-    kernel = Kernel(state, pairs, SETTINGS.mesh_cutoff_ry, model_of(kind, system, mesh, np.float32))
+    kernel = Kernel(state, pairs, None, model_of(kind, system, mesh, np.float32))
     plus = kernel.sum_and_difference(amplitudes.reshape(1, -1), triplet=True)[0, : amplitudes.size]
     found = 4 * np.vdot(amplitudes, plus - pairs.energies * amplitudes.ravel())
     assert found == pytest.approx(expected, rel=2e-3, abs=1e-9)
