@@ -24,7 +24,9 @@ BASE_CLASSES = (
     "FrameSourcesWorkChain",
     "RecordData",
     "RestartWorkChain",
+    "ResumingWorkChain",
     "Reusable",
+    "SingletCalculation",
     "QuickLinks",
 )
 

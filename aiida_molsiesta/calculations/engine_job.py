@@ -1,6 +1,6 @@
 """What the CalcJobs of the built-in engine share. Their code is a Python that has this package."""
 
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, ClassVar
 
 from aiida import orm
@@ -32,6 +32,8 @@ class EngineCalculation(CalcJob, Reusable):
     _task_name: ClassVar[str]
     #: Whether a job on the same problem can go on from the folder of one that was interrupted.
     _leaves_checkpoint: ClassVar[bool] = False
+    #: The file that it takes from a `parent_folder`, and what it calls that file.
+    _inherited_file: ClassVar[tuple[str, str]] = (files.CHECKPOINT, files.EARLIER_CHECKPOINT)
 
     @classmethod
     def define(cls, spec: Any) -> None:
@@ -41,6 +43,13 @@ class EngineCalculation(CalcJob, Reusable):
         options["resources"].default = lambda: {"num_machines": 1, "num_mpiprocs_per_machine": 1}
         options["withmpi"].default = False
         options["output_filename"].default = files.LOG
+        if cls._leaves_checkpoint:
+            spec.input(
+                "parent_folder",
+                valid_type=orm.RemoteData,
+                required=False,
+                help="An interrupted job on the same problem, whose steps are not computed again.",
+            )
         spec.exit_code(
             300, "ERROR_NO_OUTPUT", "The job stopped without a result. {reason}", invalidates_cache=True
         )
@@ -80,6 +89,11 @@ class EngineCalculation(CalcJob, Reusable):
         job.provenance_exclude_list = [files.INPUT]
         job.retrieve_temporary_list = [files.OUTPUT, files.FAILURE]
         job.retrieve_list = [self.options.output_filename]
+        parent, computer = self.inputs.get("parent_folder"), self.inputs.code.computer
+        if parent is not None and parent.computer.uuid == computer.uuid and not parent.is_cleaned:
+            source, name = self._inherited_file
+            path = PurePosixPath(parent.get_remote_path(), source)
+            job.remote_symlink_list = [(computer.uuid, str(path), name)]
         if kilobytes := self.options.get("max_memory_kb"):
             job.prepend_text = f"export {MEMORY_VARIABLE}=${{{MEMORY_VARIABLE}:-{kilobytes * 1024 / 1e9:g}}}"
         return job

@@ -1,13 +1,11 @@
 """The CalcJob of a whole relaxation, and its parser."""
 
 from collections.abc import Mapping
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.common.datastructures import CalcInfo
-from aiida.common.folders import Folder
 from aiida.engine import ExitCode
 
 from aiida_molsiesta.calculations.engine_job import EngineParser
@@ -46,12 +44,6 @@ class RelaxCalculation(GroundStateCalculation):
             "scf_parameters", **settings_port(ScfSettings, "The SCF of each step, and a mesh for forces.")
         )
         spec.input("fixed_atoms", valid_type=orm.List, required=False, help="Their numbers, counted from 1.")
-        spec.input(
-            "parent_folder",
-            valid_type=orm.RemoteData,
-            required=False,
-            help="An interrupted job with the same molecule and SCF, whose steps are not computed again.",
-        )
         spec.output("relaxed_structure", valid_type=orm.StructureData, help="Only if it has converged.")
         spec.output("trajectory", valid_type=orm.TrajectoryData, help="Each step, with energy and forces.")
         spec.exit_code(
@@ -78,14 +70,6 @@ class RelaxCalculation(GroundStateCalculation):
             fixed_atoms_of(self.inputs, self.inputs.structure),
         )
 
-    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        job = super().prepare_for_submission(folder)
-        parent, computer = self.inputs.get("parent_folder"), self.inputs.code.computer
-        if parent is not None and parent.computer.uuid == computer.uuid and not parent.is_cleaned:
-            source = PurePosixPath(parent.get_remote_path(), relaxation.CHECKPOINT)
-            job.remote_symlink_list = [(computer.uuid, str(source), relaxation.EARLIER_CHECKPOINT)]
-        return job
-
 
 class RelaxParser(EngineParser):
     """Stores the trajectory in any case, and its last geometry only if that has converged."""
@@ -101,14 +85,19 @@ class RelaxParser(EngineParser):
             return self.exit_codes.ERROR_TOO_MANY_STEPS.format(
                 count=len(result.steps), force=last.max_force_ev_ang
             )
-        structure = orm.StructureData(cell=start.cell, pbc=start.pbc)
-        for kind in start.kinds:
-            structure.append_kind(kind)
-        for site, position in zip(start.sites, (last.positions * BOHR_IN_ANG).round(10), strict=True):
-            site.position = position.tolist()
-            structure.append_site(site)
-        self.out("relaxed_structure", structure)
+        positions_ang = (last.positions * BOHR_IN_ANG).round(10).tolist()
+        self.out("relaxed_structure", moved_structure(start, positions_ang))
         return None
+
+
+def moved_structure(start: orm.StructureData, positions_ang: list[list[float]]) -> orm.StructureData:
+    structure = orm.StructureData(cell=start.cell, pbc=start.pbc)
+    for kind in start.kinds:
+        structure.append_kind(kind)
+    for site, position in zip(start.sites, positions_ang, strict=True):
+        site.position = position
+        structure.append_site(site)
+    return structure
 
 
 def new_trajectory(start: orm.StructureData, result: Relaxation) -> orm.TrajectoryData:

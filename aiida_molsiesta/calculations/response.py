@@ -1,10 +1,6 @@
 """The CalcJob of one iteration of a spectrum."""
 
-from pathlib import PurePosixPath
-
 from aiida import orm
-from aiida.common.datastructures import CalcInfo
-from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_molsiesta.calculations.engine_job import EngineCalculation
@@ -25,6 +21,7 @@ class ResponseCalculation(EngineCalculation):
     """The interacting polarisability at the given frequencies, and the states in their window."""
 
     _task_name = "response"
+    _inherited_file = (files.SUBSPACE, files.EARLIER_SUBSPACE)
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -64,11 +61,3 @@ class ResponseCalculation(EngineCalculation):
             guess,
             None if spectrum is None else _spectrum_settings(spectrum),
         )
-
-    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        job = super().prepare_for_submission(folder)
-        parent, computer = self.inputs.get("parent_folder"), self.inputs.code.computer
-        if parent is not None and parent.computer.uuid == computer.uuid and not parent.is_cleaned:
-            source = PurePosixPath(parent.get_remote_path(), files.SUBSPACE)
-            job.remote_symlink_list = [(computer.uuid, str(source), files.EARLIER_SUBSPACE)]
-        return job

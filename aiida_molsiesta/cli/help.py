@@ -14,8 +14,8 @@ _SUBJECTS = {
     "Method": "protocol",
     "Surroundings": "point-charges",
     "Charges": "resp points r-min skin radius equivalent equal sum",
-    "Spectrum": "window no-spectrum triplets tda strategy",
-    "Sorting and comparing": "sort descending limit band against within",
+    "Spectrum": "window no-spectrum triplets tda emission vibronic strategy",
+    "Sorting and comparing": "sort descending limit band against compare within",
     "Output": "out output json columns csv sdf mol2 dark nm fwhm measured sample cubes",
     "Poisson solver": "boundary multipole-order density-threshold stencil-order solver",
     "Pseudopotentials": "pseudo-dir species-dir pseudo-family",
@@ -32,6 +32,12 @@ class MethodOption(click.Option):
     def __init__(self, *arguments: Any, subject: str = "Method", **settings: Any) -> None:
         super().__init__(*arguments, **settings)
         self.subject = subject
+
+
+class SpectrumOption(click.Option):
+    """Its flag has another subject in another command."""
+
+    subject = "Spectrum"
 
 
 class Command(click.Command):

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from aiida_molsiesta.cli.help import MethodOption
+from aiida_molsiesta.cli.help import MethodOption, SpectrumOption
 from aiida_molsiesta.cli.output import say
 from aiida_molsiesta.core.geometry import GEOMETRY_METHODS
 from aiida_molsiesta.core.machinery.errors import InputError
@@ -119,6 +119,11 @@ within_option = click.option(
     metavar="LOW:HIGH{nm|eV|Ry}",
     callback=parse_band_nm,
     help="Seek each row's λmax and strongest line only here, as in the measured range.",
+)
+compare_option = click.option(
+    "--compare",
+    type=click.Choice(["absorption", "emission"], case_sensitive=False),
+    help="What the column of --against has measured.  [default: emission, if its title says so]",
 )
 nm_option = click.option("--nm", "in_nm", is_flag=True, help="Plot against the wavelength, not the energy.")
 _method_option = partial(click.option, cls=MethodOption)
@@ -280,6 +285,36 @@ _COMMON_OPTIONS = (
 def job_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options, and passes them on as one argument, `options`."""
     return _with_options(command, _protocol("balanced", "The basis and the meshes."), *_GROUND_STATE_OPTIONS)
+
+
+def singlet_options(command: Any) -> Any:
+    """Below `job_options`, which gathers them too."""
+    emission = click.option(
+        "--emission", is_flag=True, help="Relax the first singlet, for the emission and the Stokes shift."
+    )
+    vibronic = click.option(
+        "--vibronic", is_flag=True, help="Add the Franck-Condon bands of λmax and of any emission."
+    )
+    temperature = click.option(
+        "--temperature",
+        "vibronic_temperature_k",
+        cls=SpectrumOption,
+        type=click.FloatRange(0, 2000),
+        metavar="K",
+        help="That of the vibronic bands.  [default: 298.15]",
+    )
+    return emission(vibronic(temperature(command)))
+
+
+def no_singlet_options(reason: str) -> Any:
+    """For a command that cannot have them, and says why."""
+
+    def refuse(_context: click.Context, _option: click.Parameter, is_given: bool) -> None:
+        if is_given:
+            raise InputError(f"--emission and --vibronic are for `run` and `screen`. {reason}")
+
+    flags = "--emission", "--vibronic"
+    return click.option(*flags, is_flag=True, hidden=True, expose_value=False, callback=refuse)
 
 
 def import_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -60,7 +60,12 @@ def launch(builder: "ProcessBuilder", options: JobOptions, as_json: bool) -> Any
 
 
 def write_geometries(job: "orm.ProcessNode", options: JobOptions) -> None:
-    """With --relax and --out: `relaxed.xyz` and `trajectory.xyz`."""
+    """With --out: `singlet.xyz` after --emission, and `relaxed.xyz` and `trajectory.xyz` after --relax."""
+    if options.out is not None and "emission" in job.outputs:
+        state, singlet = job.outputs.ground_state.get_dict(), job.outputs.emission.get_dict()
+        comment = f"charge={state['charge']} state=S1 outcome={singlet['outcome']}"
+        frame = xyz_frame(state["symbols"], singlet["positions_ang"], comment)
+        (options.out / "singlet.xyz").write_text(frame, encoding="utf-8")
     if options.out is None or "trajectory" not in job.outputs:
         return
     trajectory, charge = job.outputs.trajectory, job.inputs.charge.value

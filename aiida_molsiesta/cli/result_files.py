@@ -8,7 +8,14 @@ from aiida import orm
 
 from aiida_molsiesta.cli.charge_export import has_charges, write_run_mol2
 from aiida_molsiesta.cli.output import say
+from aiida_molsiesta.core.machinery.units import PHOTON_NM_EV
+from aiida_molsiesta.formats.csv_table import write_csv
 from aiida_molsiesta.workflows.options import JobOptions
+
+_BAND_FILES = {
+    "vibronic.csv": ("energy_ev", "epsilon", "molar_absorptivity_l_per_mol_cm"),
+    "vibronic_emission.csv": ("emission_energy_ev", "emission_intensity", "relative_photons_per_ev"),
+}
 
 
 def write_result(result: dict[str, Any], out: Path, options: JobOptions) -> None:
@@ -17,6 +24,11 @@ def write_result(result: dict[str, Any], out: Path, options: JobOptions) -> None
         write_run_mol2(out / "charges.mol2", [result])
     if "transitions" in result:
         _write_spectrum(result, out, options)
+    for name, (energies, values, title) in _BAND_FILES.items():
+        if (bands := result.get("vibronic")) and bands[energies]:
+            points = zip(bands[energies], bands[values], strict=True)
+            rows = ([energy, round(PHOTON_NM_EV / energy, 3), value] for energy, value in points if energy)
+            write_csv(out / name, ("energy_ev", "wavelength_nm", title), rows)
 
 
 def _write_spectrum(result: dict[str, Any], out: Path, options: JobOptions) -> None:

@@ -55,7 +55,11 @@ def _fixed(value: float, digits: int) -> str:
 
 def _print_ground_state(result: dict[str, Any]) -> None:
     dipole = result["dipole_debye"]
-    rows = _maximum_rows(result) + [
+    rows = _maximum_rows(result) + _emission_rows(result)
+    for key, band in (("peak_nm", "absorption"), ("emission_peak_nm", "emission")):
+        if peak_nm := result.get("vibronic", {}).get(key):
+            rows.append((f"Vibronic {band} peak", _fixed(peak_nm, 1), "nm"))
+    rows += [
         (label, _fixed(result[key], 4), "eV")
         for key, label in _ENERGIES.items()
         if result.get(key) is not None
@@ -82,6 +86,20 @@ def _maximum_rows(result: dict[str, Any]) -> list[tuple[str, str, str]]:
         return []
     about = f"{result['lambda_max_ev']:.3f} eV, ε = {result['lambda_max_epsilon']:.0f} L/(mol cm)"
     return [("λmax", _fixed(result["lambda_max_nm"], 1), f"nm  ({about})")]
+
+
+def _emission_rows(result: dict[str, Any]) -> list[tuple[str, str, str]]:
+    if not result.get("emission_nm"):
+        return [("Emission", "none", f"({result['emission_outcome']})")] if "emission_nm" in result else []
+    about = f"{result['emission_ev']:.3f} eV, f = {result['emission_strength']:.3f}"
+    others = (
+        ("Stokes shift", "stokes_shift_ev", 3, "eV"),
+        ("0-0 energy", "zero_zero_ev", 3, "eV"),
+        ("Radiative lifetime", "radiative_lifetime_ns", 1, "ns"),
+    )
+    return [("Emission", _fixed(result["emission_nm"], 1), f"nm  ({about})")] + [
+        (label, _fixed(result[key], digits), unit) for label, key, digits, unit in others if result[key]
+    ]
 
 
 def _print_atoms(result: dict[str, Any]) -> None:

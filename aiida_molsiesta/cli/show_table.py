@@ -23,7 +23,8 @@ _ALWAYS = ("number", "name")
 # Where the terminal is too narrow for all, the last go first. `_OWN` stands for the list's own columns.
 _OWN = "*"
 _BY_WORTH = (
-    "lambda_max_nm", "lambda_max_epsilon", "solvent", "strongest_nm", "strongest_strength",
+    "lambda_max_nm", "emission_nm", "stokes_shift_ev", "lambda_max_epsilon", "solvent",
+    "radiative_lifetime_ns", "strongest_nm", "strongest_strength",
     "first_triplet_ev", "singlet_triplet_gap_ev", "point_charges", "field", "gap_ev", "dipole_norm_debye",
     "lambda_max_ev", "formula", "charge", _OWN, "strongest_ev", "first_bright_nm", "first_bright_strength",
     "first_bright_ev", "smiles",

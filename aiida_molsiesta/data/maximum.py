@@ -19,3 +19,9 @@ def maximum_attributes(lines: Iterable[Mapping[str, Any]], has_bright_below: boo
         return dict.fromkeys((*MAXIMUM_KEYS, REACH_KEY))
     values = PHOTON_NM_EV / found.energy_ev, found.energy_ev, found.epsilon, found.reach_ev
     return dict(zip((*MAXIMUM_KEYS, REACH_KEY), values, strict=True))
+
+
+def stokes_shift_ev(absorption: Mapping[str, Any], emission: Mapping[str, Any]) -> float | None:
+    """λmax's energy less the emission's, if both are known."""
+    absorbed, emitted = absorption.get("lambda_max_ev"), emission.get("emission_ev")
+    return absorbed - emitted if absorbed and emitted else None

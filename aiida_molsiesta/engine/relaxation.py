@@ -11,10 +11,8 @@ from aiida_molsiesta.core.machinery.units import HARTREE_IN_SIESTA_EV
 from aiida_molsiesta.core.relaxation.protons import ProtonWall
 from aiida_molsiesta.core.relaxation.search import Relaxation, RelaxSettings, Step, minimise
 from aiida_molsiesta.core.relaxation.surface import EnergySurface
-from aiida_molsiesta.formats.record import read_record, write_record
-
-CHECKPOINT = "checkpoint.npz"
-EARLIER_CHECKPOINT = "earlier_checkpoint.npz"
+from aiida_molsiesta.engine import files
+from aiida_molsiesta.formats.record import write_record
 
 
 @dataclass(frozen=True)
@@ -36,14 +34,13 @@ class Checkpoint:
 
 
 def run(task: Task, report: Callable[[str], None]) -> Relaxation:
-    earlier = _earlier(task.problem)
+    earlier = files.taken_over(Checkpoint(task.problem))
     if earlier.steps:
-        write_record(earlier, Path(CHECKPOINT))
         report(f"Going on after step {len(earlier.steps)}.")
     surface = EnergySurface(task.system, task.scf_settings, earlier.last, report, bool(task.fixed))
 
     def save(steps: tuple[Step, ...]) -> None:
-        write_record(Checkpoint(task.problem, steps, surface.last), Path(CHECKPOINT))
+        write_record(Checkpoint(task.problem, steps, surface.last), Path(files.CHECKPOINT))
         report(
             f"step {len(steps):3d}  energy {steps[-1].energy * HARTREE_IN_SIESTA_EV:.5f} eV  "
             f"largest force {steps[-1].max_force_ev_ang:.4f} eV/Ang"
@@ -60,9 +57,3 @@ def run(task: Task, report: Callable[[str], None]) -> Relaxation:
     return minimise(
         evaluate, system.symbols, system.positions, task.settings, task.fixed, earlier.steps, save
     )
-
-
-def _earlier(problem: str) -> Checkpoint:
-    path = Path(EARLIER_CHECKPOINT)
-    found = read_record(Checkpoint, path) if path.exists() else None
-    return found if found is not None and found.problem == problem else Checkpoint(problem)

@@ -24,9 +24,13 @@ _APART = ("number", "name", "formula", "charge", "smiles")
 
 
 def group_page(
-    group: orm.Group, against: str | None = None, in_nm: bool = False, within_nm: Band | None = None
+    group: orm.Group,
+    against: str | None = None,
+    in_nm: bool = False,
+    within_nm: Band | None = None,
+    compare: str | None = None,
 ) -> str:
-    listing = list_results(group, against=against, within_nm=within_nm)
+    listing = list_results(group, against=against, compare=compare, within_nm=within_nm)
     table = {column: texts for column, texts in cells(listing).items() if column.key not in _APART}
     # What the user came for goes first, since a narrow window cuts off the table's end.
     table = dict(sorted(table.items(), key=lambda item: _rank(item[0], listing)))
@@ -69,17 +73,25 @@ def group_page(
         )
     unit = "nm" if in_nm else "ev"
     maximum = listing.key(f"lambda_max_{unit}")
+    absorbed, emitted, doubt = map(listing.key, ("lambda_max_ev", "emission_ev", "emission_note"))
+    emitters = [
+        [r["name"], r[absorbed], r[emitted], bool(r[doubt])]
+        for r in listing.rows
+        if r[absorbed] and r[emitted]
+    ]
     return render(
         "group",
         {
             "rows": plotted,
             "inNm": in_nm,
+            "emitters": emitters,
             "comparison": listing.comparison and asdict(listing.comparison),
             "maximumKey": listing.key("lambda_max_nm"),
         },
         title=group.label,
         group=group,
         rows=rows,
+        unplotted=sum(bool(row[listing.key("emission_outcome")]) for row in listing.rows) - len(emitters),
         models=models,
         first_quantity=maximum if any(row[maximum] for row in listing.rows) else f"first_bright_{unit}",
         columns=list(table),
@@ -108,8 +120,8 @@ def _rank(column: Column, listing: Listing) -> int:
     if column.key in listing.own_columns:
         return 4
     if column.key.startswith("strongest_"):
-        return 0 if compared is not None and not compared.is_of_maxima else 2
-    if column.key.startswith("lambda_max_") or column.key == "solvent":
+        return 0 if compared is not None and not (compared.is_of_maxima or compared.is_of_emission) else 2
+    if column.key.startswith(("lambda_max_", "emission_nm", "stokes_shift_")) or column.key == "solvent":
         return 0
     return 1 if column.key.startswith(("error_", "calibrated_")) else 3
 

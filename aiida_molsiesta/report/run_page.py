@@ -12,6 +12,7 @@ from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.core.molecule.bonds import covalent_radii
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
 from aiida_molsiesta.report.drawing import bonds_of, drawing, smiles_drawing
+from aiida_molsiesta.report.emission import emission_colour, plotted_bands
 from aiida_molsiesta.report.page import plotted_spectrum, render
 from aiida_molsiesta.report.spectrum import Overlay, colours, overlay
 from aiida_molsiesta.results.keys import method_name
@@ -63,6 +64,8 @@ def run_page(
     if "transitions" in result:
         data["spectrum"], found = plotted_spectrum(result), attributes["transitions"]
         spectrum = spectrum_columns(found, result["gap_ev"])
+        if bands := plotted_bands(result):
+            data["bands"] = bands
         if measured is not None:
             data["measured"] = _measured_curve(overlay(measured, result))
     elif result and measured is not None:
@@ -83,6 +86,7 @@ def run_page(
         spectrum=spectrum,
         in_nm=in_nm,
         colours=colours(result, _FWHM_EV) if spectrum else {},
+        emission_colour=emission_colour(result),
         fwhm_ev=_FWHM_EV,
         advice=SEMILOCAL_ADVICE if result.get("xc") in SEMILOCAL else None,
         charges_sentence=charges_sentence(result),

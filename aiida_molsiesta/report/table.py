@@ -12,8 +12,8 @@ UNKNOWN = "?"
 # These are not computed, so where they are empty nothing is missing.
 _GIVEN = ("number", "smiles", "point_charges", "field", *(column.key for column in COMPARED))
 _FIRST = (
-    "number", "name", "lambda_max_nm", "lambda_max_ev", "lambda_max_epsilon", "formula", "charge",
-    "energy_ev", "homo_ev", "lumo_ev",
+    "number", "name", "lambda_max_nm", "lambda_max_ev", "lambda_max_epsilon", "emission_nm", "emission_ev",
+    "stokes_shift_ev", "formula", "charge", "energy_ev", "homo_ev", "lumo_ev",
 )  # fmt: skip
 _LONGEST_OWN_CELL = 40
 _FEWEST_SHARING = 3
@@ -23,7 +23,7 @@ def cells(listing: Listing) -> dict[Column, list[str]]:
     """The columns that have a heading and something to show or were asked for, with the list's own."""
     rows, asked_for = listing.rows, listing.asked_for
     ours = [column for column in listing.columns if column.heading or column.key in asked_for]
-    table = {column: _column_cells(rows, column) for column in ours}
+    table = {column: _column_cells(rows, column, listing.key("emission_outcome")) for column in ours}
     for key in listing.own_columns:
         if key in asked_for or not _repeats_the_solvent(rows, key):
             table[Column(key, _shortened(key))] = [_shortened(row[key] or "") for row in rows]
@@ -68,16 +68,18 @@ def _solvent_name(text: str) -> str | None:
         return None
 
 
-def _column_cells(rows: Sequence[Mapping[str, Any]], column: Column) -> list[str]:
+def _column_cells(rows: Sequence[Mapping[str, Any]], column: Column, outcome: str) -> list[str]:
     key, form, plain = column.key, column.form, column.plain_key
     if key == "warnings":
         return [" ".join(row[key]) for row in rows]
-    return [_absent(row, plain) if row[key] is None else format(row[key], form) for row in rows]
+    return [_absent(row, plain, outcome) if row[key] is None else format(row[key], form) for row in rows]
 
 
-def _absent(row: Mapping[str, Any], key: str) -> str:
+def _absent(row: Mapping[str, Any], key: str, outcome: str) -> str:
     if row["status"] != "ok" or key in _GIVEN or (key == "solvation_energy_ev" and not row["solvent"]):
         return ""
+    if key in ("emission_nm", "emission_ev") and row[outcome]:
+        return row[outcome]
     is_dark = key.startswith(("first_bright_", "strongest_")) and row["strongest_ev"] is None
     if row["window_max_ev"] is not None and (is_dark or key.startswith("lambda_max_")):
         return "none"

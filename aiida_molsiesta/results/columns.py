@@ -97,6 +97,16 @@ ALL = (
     Column("lumo_ev", "LUMO (eV)", ".3f", "", "lumo", "The LUMO's energy, in eV.", page_only=True),
     Column("protocol", source="ground_state.protocol"),
     Column("omega", form="g", source="ground_state.omega"),
+    Column("emission_nm", "Emission (nm)", ".1f", "", "emission", "The relaxed first singlet's line."),
+    Column("emission_ev", "Emission (eV)", ".3f", name="emission"),
+    Column(
+        "stokes_shift_ev", "Stokes shift (eV)", ".3f", "", "stokes-shift", "λmax less the emission, in eV."
+    ),
+    Column("zero_zero_ev", "0-0 (eV)", ".3f", "", "zero-zero", "The 0-0 energy, in eV.", page_only=True),
+    Column("emission_strength", "Emission f", ".4f", "", "emission-strength", "The emitted line's f."),
+    Column("radiative_lifetime_ns", "Lifetime (ns)", ".1f", "", "lifetime", "The radiative one, in ns."),
+    Column("emission_outcome"),
+    Column("emission_note"),
 )
 #: What `--against` adds.
 COMPARED = (

@@ -51,6 +51,9 @@ class Comparison:
     notes: list[str]
     #: Whether λmax was compared, and not the strongest line.
     is_of_maxima: bool = False
+    is_of_emission: bool = False
+    #: The measured rows whose emission has a warning. They are not among the points.
+    with_warnings: int = 0
 
     def sentences(self) -> list[str]:
         count, line = len(self.points), self.calibration
@@ -59,6 +62,7 @@ class Comparison:
         absolute = f"{self.mean_absolute_error_ev:.3f} eV ({self.mean_absolute_error_nm:.1f} nm)"
         unit = "" if named_unit(self.column) else f" (in {self.unit})"
         subject = "λmax" if self.is_of_maxima else "The strongest line"
+        subject = "The emission" if self.is_of_emission else subject
         text = [
             f"{subject} against {self.column}{unit}, for {count} row{'s' * (count > 1)}:",
             f"Mean error {signed}, computed less measured.",
@@ -74,12 +78,19 @@ class Comparison:
         return text + self.notes
 
 
-def compare(rows: Sequence[dict[str, Any]], column: str, key: str = "strongest_ev") -> Comparison:
-    """Gives each row with a value in `key` its `error_ev`, or without a measurement its calibrated value."""
-    is_of_maxima = key != "strongest_ev"
-    what = "λmax" if is_of_maxima else "bright line"
+def compare(
+    rows: Sequence[dict[str, Any]], column: str, key: str = "strongest_ev", note_key: str | None = None
+) -> Comparison:
+    """Gives each row with a value in `key` its `error_ev`, or without a measurement its calibrated value.
+
+    With `note_key` the value is an emission, and the rows that have such a note are counted apart.
+    """
+    is_of_maxima = key != "strongest_ev" and not note_key
+    what = "sure emission" if note_key else "λmax" if is_of_maxima else "bright line"
     unit, energies = _measured_ev([row[column] for row in rows], column)
     pairs = [(row, energy) for row, energy in zip(rows, energies, strict=True) if row["status"] == "ok"]
+    doubtful = [row for row, energy in pairs if energy and note_key and row[note_key]]
+    pairs = [(row, energy) for row, energy in pairs if not (note_key and row[note_key])]
     compared = [(row, energy) for row, energy in pairs if energy and row[key]]
     if not compared:
         raise InputError(f"No row has both a value in {column!r} and a {what} to compare with it.")
@@ -90,16 +101,21 @@ def compare(rows: Sequence[dict[str, Any]], column: str, key: str = "strongest_e
 
     left_out = {
         f"no single value in {unit}": [row for row, energy in pairs if row[column] and not energy],
-        f"no {what} in the window": [row for row, energy in pairs if energy and not row[key]],
+        "no emission" if note_key else f"no {what} in the window": [
+            row for row, energy in pairs if energy and not row[key]
+        ],
     }
     notes = [f"Not compared, with {why}: {_names(which)}." for why, which in left_out.items() if which]
+    if doubtful:
+        share = f"{len(doubtful)} of {len(doubtful) + len(compared)}"
+        notes.append(f"Counted apart, with a warning about the emission: {share} rows ({_names(doubtful)}).")
     outside = [row for row, energy in compared if not row["window_min_ev"] <= energy <= row["window_max_ev"]]
-    if outside:
+    if outside and not note_key:
         notes.append(f"The measured value lies outside the computed window for {_names(outside)}.")
     if far := [row for row, _ in compared if abs(row["error_ev"]) > _OTHER_BAND_EV]:
         notes.append(
-            f"Off by over {_OTHER_BAND_EV:g} eV, so perhaps another band was measured: {_names(far)}. "
-            "--within 250:700nm, say, narrows the search."
+            f"Off by over {_OTHER_BAND_EV:g} eV, so perhaps another band was measured: {_names(far)}."
+            + " --within 250:700nm, say, narrows the search." * (not note_key)
         )
 
     line = _calibration(computed, measured, [row["uuid"] for row, _ in compared])
@@ -130,6 +146,8 @@ def compare(rows: Sequence[dict[str, Any]], column: str, key: str = "strongest_e
         line,
         notes,
         is_of_maxima,
+        bool(note_key),
+        len(doubtful),
     )
 
 
@@ -146,7 +164,7 @@ def _measured_ev(cells: list[str | None], title: str) -> tuple[str, list[float |
             f"{low} to {high} {u}" for u, (low, high) in RANGES.items() if named in (None, u)
         )
         raise InputError(
-            f"The column {title!r} goes from {min(known):g} to {max(known):g}, where absorption maxima "
+            f"The column {title!r} goes from {min(known):g} to {max(known):g}, where a band's maxima "
             f"would be {ranges}."
         )
     return unit, [number and in_ev(number, unit) for number in numbers]

@@ -13,6 +13,7 @@ from aiida_molsiesta.processes.failures import FAILURE_ATTRIBUTES, reason_from_a
 from aiida_molsiesta.results.rows import as_text, workchain_query
 
 _ARRAYS = ("symbols", "positions_ang", "forces_ev_ang", "eigenvalues_ev", "scf_residuals_ev")
+_BANDS = ("epsilon", "emission_energy_ev", "emission_intensity")
 
 
 def unfinished_statuses(group: orm.Group) -> dict[str, str]:
@@ -43,10 +44,10 @@ def group_outputs(
         return query.iterall(1000)
 
     jobs: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
-    whole, others = as_text("attributes"), {"!in": ["charges", "transitions"]}
+    whole, others = as_text("attributes"), {"!in": ["charges", "transitions", "singlet_structure"]}
     for job, uuid, text, port in returned(others, project=["uuid", whole], edge_project="label"):
         jobs[job][port] = attributes = orjson.loads(text) | {"uuid": uuid}
-        for key in _ARRAYS:
+        for key in (*_BANDS, "energy_ev") if port == "vibronic" else _ARRAYS:
             attributes.pop(key, None)
     has_notes = {"attributes.notes": {"longer": 0}}
     for job, notes in returned("charges", filters=has_notes, project="attributes.notes"):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aiida_molsiesta.results.emission import emission_keys
 from aiida_molsiesta.results.lines import strongest_line
 from aiida_molsiesta.results.maximum import find_maximum
 from aiida_molsiesta.results.warnings import molecule_warnings, protocol_warnings
@@ -44,7 +45,13 @@ def result_from_attributes(outputs: Mapping[str, Mapping[str, Any]], dark: bool)
         result |= {key: spectrum[key] for key in _SPECTRUM_KEYS if key in spectrum} | strongest_line(spectrum)
         maximum = find_maximum(spectrum, ground_state)
         result |= {**maximum.keys, "transitions": listed_lines(spectrum["transitions"], dark)}
+        result |= emission_keys(outputs, maximum.keys)
         warnings += maximum.warnings
+    if singlet := outputs.get("emission"):
+        result["singlet"] = {key: singlet[key] for key in ("steps", "vertical_ev", "positions_ang")}
+        result["singlet"]["structure_uuid"] = outputs["singlet_structure"]["uuid"]
+    if bands := outputs.get("vibronic"):
+        result["vibronic"] = {key: bands[key] for key in bands if key not in (*_INNER_KEYS, "warnings")}
     return {**result, "warnings": warnings + protocol_warnings(outputs)}
 
 

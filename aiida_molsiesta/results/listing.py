@@ -12,6 +12,7 @@ from aiida import orm
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.data.maximum import MAXIMUM_KEYS
 from aiida_molsiesta.results.columns import ALL, COMPARED, COMPUTED_MARK, FIRST_KEYS, LIST_MARK, Column
+from aiida_molsiesta.results.emission import emission_keys
 from aiida_molsiesta.results.group_queries import (
     group_outputs,
     imported_formulas,
@@ -34,7 +35,13 @@ COLUMNS = tuple(column.key for column in ALL)
 _SOURCES = [(column.key, *column.source.split(".")) for column in ALL if column.source]
 _RESULTS_IN_MEMORY = 400
 # Rows may share a run, and may have sought λmax and the strongest line in a part of its window.
-_ROW_BEFORE_RESULT = ("name", "strongest_ev", "strongest_nm", "strongest_strength", *MAXIMUM_KEYS, NOTE_KEY)
+_ROW_BEFORE_RESULT = (
+    "name", "strongest_ev", "strongest_nm", "strongest_strength", *MAXIMUM_KEYS, NOTE_KEY, "stokes_shift_ev",
+)  # fmt: skip
+# As in `emission_nm`, `Em max`, `λem`, `lambda_fl` and `Fluorescence (nm)`.
+_NAMES_EMISSION = re.compile(
+    r"emis|fluoresc|luminesc|(?:λ|lambda|(?<![a-z]))(?:em|emi|fl|pl)(?:max)?(?![a-z])"
+)
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,7 @@ def list_results(
     descending: bool = False,
     limit: int | None = None,
     against: str | None = None,
+    compare: str | None = None,
     within_nm: Band | None = None,
     shown: Sequence[str] = (),
 ) -> Listing:
@@ -88,6 +96,7 @@ def list_results(
     :param states: Any of `ok`, `bad`, `failed`, `running` and `waiting`.
     :param sort: A column. Rows without a value come last.
     :param against: A column of the list with measured maxima. The rows that pass the filters are compared.
+    :param compare: What that column has measured, `absorption` or `emission`. By default its title says.
     :param within_nm: The wavelengths where λmax and the strongest line are sought, if not everywhere.
     :param shown: Columns that a table must show. They come first in `asked_for`.
     """
@@ -105,6 +114,8 @@ def list_results(
     if against is not None:
         by_either = own | {key: key for key in own.values()}
         against = by_either[find_key(against, by_either, f"There is no column {against!r} to compare with")]
+    if compare not in (None, "absorption", "emission") or (compare and against is None):
+        raise InputError("--compare says whether the column of --against has absorption or emission.")
     _check(band_nm, within_nm, "band_strength" in (*filters, sort), states, limit)
 
     of_ours = {plain: filters[key] for plain, key in key_of.items() if key in filters}
@@ -128,12 +139,22 @@ def list_results(
 
     later = {column.key: filters[column.key] for column in ours[len(ALL) :] if column.key in filters}
     rows, unknown = filtered(rows, {key: wanted for key, wanted in filters.items() if key not in later})
-    comparison = None
+    comparison, compared = None, None
     if against is not None:
-        from aiida_molsiesta.results.comparison import compare
+        from aiida_molsiesta.results.comparison import compare as compare_rows
 
         is_dye = {row[key_of["protocol"]] for row in rows if row["status"] == "ok"} == {"dye"}
-        comparison = compare(rows, against, key_of["lambda_max_ev"] if is_dye else "strongest_ev")
+        subject = "lambda_max" if is_dye else "strongest"
+        has_emission = any(each.get(key_of["emission_outcome"]) for each in values.values())
+        if compare == "emission" and not has_emission:
+            raise InputError("No row has an emission to compare. Screen the list again with --emission.")
+        if compare == "emission" or (
+            not compare and has_emission and _NAMES_EMISSION.search(against.lower())
+        ):
+            subject = "emission"
+        note_key = key_of["emission_note"] if subject == "emission" else None
+        comparison = compare_rows(rows, against, key_of[f"{subject}_ev"], note_key)
+        compared = key_of[f"{subject}_nm"]
         comparison.notes.extend(_mixtures(rows, key_of))
     rows, more_unknown = filtered(rows, later)
     left_out["unknown"] = unknown + more_unknown
@@ -142,9 +163,6 @@ def list_results(
         left_out.update(map(state_of, rows[limit:]))
     counts = {state: count for state, count in left_out.items() if count and state != "ok"}
     said_once = dict.fromkeys(text for row in rows[:limit] for text in shared.get(row["uuid"], ()))
-    compared = (
-        against and key_of["lambda_max_nm" if comparison and comparison.is_of_maxima else "strongest_nm"]
-    )
     asked_for = tuple(
         filter(None, (*shown, *filters, sort, against, compared, "band_strength" * bool(band_nm)))
     )
@@ -292,7 +310,7 @@ def _values(
         if spectrum := outputs.get("transitions"):
             found |= spectrum_columns(spectrum, found["gap_ev"], band_nm, within_nm)
             maximum = find_maximum(spectrum, outputs["ground_state"], within_nm)
-            found |= maximum.keys
+            found |= maximum.keys | emission_keys(outputs, maximum.keys)
             found["warnings"] += maximum.warnings
             if within_nm is not None and "strongest_ev" not in found and not covers(spectrum, within_nm):
                 found["warnings"].append("The window lacks a part of --within, where a bright line may lie.")

@@ -26,7 +26,7 @@ def settings_used(workchains: orm.QueryBuilder) -> dict[str, Counter[str]]:
     )
     settings: dict[str, Counter[str]] = defaultdict(Counter)
     for (attributes, port), count in Counter(map(tuple, workchains.all())).items():
-        if port != "charge" and not port.endswith(_HOUSEKEEPING):
+        if port != "charge" and not port.startswith("absorption__") and not port.endswith(_HOUSEKEEPING):
             for name, value in _flatten(port.replace("__", "."), json.loads(attributes)):
                 settings[name.removesuffix(".value").removesuffix(".list")][value] += count
     return dict(sorted(settings.items()))
@@ -43,7 +43,7 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, str]]:
 def species_used(job: orm.WorkChainNode) -> list[dict[str, Any]]:
     """Each kind's basis, and where its pseudopotential came from. A species may be an earlier job's."""
     nodes = _inputs(job).get("species", {})
-    for step in job.called:
+    for step in _absorbing(job).called:
         inputs = _inputs(step)
         nodes = nodes | inputs.get("scf", inputs).get("species", {})
         nodes = nodes | step.base.links.get_outgoing(link_type=LinkType.RETURN).nested().get("species", {})
@@ -62,7 +62,7 @@ def species_used(job: orm.WorkChainNode) -> list[dict[str, Any]]:
 
 def spectrum_iterations(job: orm.WorkChainNode) -> list[dict[str, Any]]:
     """The attributes of each estimate, also of a spectrum that failed, with its `epsilon_ry`."""
-    query = orm.QueryBuilder().append(orm.WorkChainNode, filters={"id": job.pk}, tag="job")
+    query = orm.QueryBuilder().append(orm.WorkChainNode, filters={"id": _absorbing(job).pk}, tag="job")
     query.append(orm.WorkChainNode, with_incoming="job", edge_filters={"label": "spectrum"}, tag="spectrum")
     extraction = {"attributes.process_label": "extract_transitions"}
     query.append(orm.CalcFunctionNode, with_incoming="spectrum", filters=extraction, tag="step")
@@ -95,6 +95,14 @@ def steps(process: orm.ProcessNode, depth: int = 0) -> Iterator[dict[str, Any]]:
     }
     for step in sorted(process.called, key=lambda step: step.ctime):
         yield from steps(step, depth + 1)
+
+
+def _absorbing(job: orm.WorkChainNode) -> Any:
+    """The main job that computed this one's absorption: itself, or an earlier one of a screening."""
+    if (lines := _inputs(job).get("absorption", {}).get("transitions")) is None:
+        return job
+    runs = lines.base.links.get_incoming(link_type=LinkType.RETURN).all_nodes()
+    return min((run for run in runs if run.process_type == job.process_type), key=lambda run: run.ctime)
 
 
 def _inputs(process: orm.ProcessNode) -> dict[str, Any]:

@@ -40,8 +40,8 @@ def molecule_warnings(outputs: Outputs) -> list[str]:
         warnings.append("There is no solvation energy, since the SCF does not converge without the solvent.")
     if charges := outputs.get("charges"):
         warnings += charges["notes"]
-    if spectrum := outputs.get("transitions"):
-        warnings += spectrum["warnings"]
+    for port in ("transitions", "emission", "emission_failure", "vibronic", "vibronic_failure"):
+        warnings += outputs.get(port, {}).get("warnings", ())
     return warnings
 
 

@@ -1,7 +1,7 @@
 """What the molecules of a screening share, and the key under which each one's result is found again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from aiida_molsiesta import __version__
 from aiida_molsiesta.calculations.reuse import contents
 from aiida_molsiesta.core.machinery.numerics import numerics_version
 from aiida_molsiesta.formats.molecules import Entry
+from aiida_molsiesta.workflows.emission import SINGLET_PORTS
 
 BY_ELEMENT = ("pseudos", "species")
 # These say where and how a job runs, and not what it computes.
@@ -45,6 +46,12 @@ class ScreenJob:
         # Of the readers, only those count that a molecule's own steps use.
         readers = [module for port, module in _READERS.items() if port in self.inputs]
         return make_hash([software_version(*readers), siesta, own_files, shared])[:32]
+
+    @cached_property
+    def absorption(self) -> "ScreenJob | None":
+        """The job up to the spectrum, if this one goes further."""
+        inputs = {port: value for port, value in self.inputs.items() if port not in SINGLET_PORTS}
+        return replace(self, inputs=inputs) if len(inputs) < len(self.inputs) else None
 
     def reason(self, entry: Entry) -> str | None:
         refusals = (f"{entry.place}: {self.refused[s]}" for s in entry.symbols if s in self.refused)

@@ -24,6 +24,7 @@ from aiida_molsiesta.screening.job import BY_ELEMENT, ScreenJob, software_versio
 from aiida_molsiesta.screening.leftovers import remove_with_leftovers
 from aiida_molsiesta.screening.locks import exclusive, is_alive
 from aiida_molsiesta.screening.size import memory_refusal
+from aiida_molsiesta.workflows.emission import absorption_outputs
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 
 _INTERRUPTED = "The screening was interrupted."
@@ -36,7 +37,7 @@ class ScreenLaneWorkChain(WorkChain, QuickLinks):
     @classmethod
     def define(cls: Any, spec: Any) -> None:
         super().define(spec)
-        spec.expose_inputs(MoleculeWorkChain, "job", exclude=["structure", "charge"])
+        spec.expose_inputs(MoleculeWorkChain, "job", exclude=["structure", "charge", "absorption"])
         spec.input(
             "lane",
             valid_type=orm.Dict,
@@ -152,6 +153,10 @@ class ScreenLaneWorkChain(WorkChain, QuickLinks):
         if reason := self.ctx.get("too_large"):
             raise MolsiestaError(reason)
         extras, entry = self.node.base.extras, self._entry()
+        absorption_key = orm.load_node(extras.get("row")).base.attributes.get(queue.ABSORPTION_KEY, None)
+        if earlier := absorption_key and queue.run_with_absorption(absorption_key):
+            # Its string may have been spelled otherwise, with the atoms in another order.
+            extras.set("structure", earlier.inputs.structure.pk)
         if not extras.get("structure", None):
             if self.ctx.get("search") is None:
                 loaded = store_entry(entry, self.inputs.lane["geometry"])
@@ -165,13 +170,18 @@ class ScreenLaneWorkChain(WorkChain, QuickLinks):
         inputs |= {"structure": structure, "charge": orm.Int(entry.charge)}
         if entry.solvent is not None:
             inputs["solvent"] = orm.Str(entry.solvent)
+        if earlier:
+            inputs["absorption"] = absorption_outputs(earlier)
         inputs["metadata"] = {"label": entry.name, "description": _mark(self.node)}
         try:
-            return self.submit(MoleculeWorkChain, **inputs)
+            run = self.submit(MoleculeWorkChain, **inputs)
         except ValueError as error:
             if refusal := re.match(r"(?s)Error occurred validating port '[^']*': (.*)", str(error)):
                 raise InputError(refusal[1]) from None
             raise
+        if absorption_key:
+            run.base.extras.set(queue.ABSORPTION_KEY, absorption_key)
+        return run
 
 
 def lane_inputs(group: orm.Group, job: ScreenJob, owner: str = "") -> dict[str, Any]:

@@ -18,7 +18,10 @@ from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.processes.failures import failed_by_accident
 from aiida_molsiesta.results.rows import row_query
 from aiida_molsiesta.screening.numbers import LISTED_EXTRA, listed_extra
+from aiida_molsiesta.workflows.emission import ACCIDENT_EXTRA, absorption_outputs
 
+#: A row's attribute and its run's extra: the key that the row would have without emission and vibronic bands.
+ABSORPTION_KEY = "molsiesta_absorption"
 Item = TypeVar("Item")
 # Few enough for one statement, and for a transaction that does not keep SQLite from the daemon.
 _BATCH = 500
@@ -76,14 +79,22 @@ def usable_runs(keys: Iterable[str]) -> dict[str, tuple[int, str]]:
         runs = orm.QueryBuilder().append(
             orm.WorkChainNode,
             filters={"uuid": {"in": list(key_of)}},
-            project=["id", "uuid", "attributes.exit_status"],
+            project=["id", "uuid", "attributes.exit_status", f"extras.{ACCIDENT_EXTRA}"],
         )
         # A good result comes last, and so wins.
-        for pk, uuid, status in sorted(runs.all(), key=lambda run: run[2] == 0):
+        for pk, uuid, status, lacks_a_step in sorted(runs.all(), key=lambda run: run[2] == 0):
             run: Any = None if status == 0 else orm.load_node(pk)
-            if run is None or not failed_by_accident(run):
+            if not lacks_a_step and (run is None or not failed_by_accident(run)):
                 found[key_of[uuid]] = pk, uuid
     return found
+
+
+def run_with_absorption(key: str) -> orm.ProcessNode | None:
+    """One that has the lines for this absorption key, even if it was interrupted after them."""
+    plain = [orm.load_node(pk) for pk, _ in usable_runs([key]).values()]
+    further = orm.QueryBuilder().append(orm.WorkChainNode, filters={f"extras.{ABSORPTION_KEY}": key})
+    runs: list[Any] = plain + further.all(flat=True)
+    return next(filter(absorption_outputs, runs), None)
 
 
 def link(key: str, run: orm.Node) -> None:

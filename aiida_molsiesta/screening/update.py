@@ -15,7 +15,7 @@ from aiida_molsiesta.formats.molecules import Entry
 from aiida_molsiesta.results.rows import ROW_MARK, as_text, row_query, workchain_query
 from aiida_molsiesta.screening.job import ScreenJob
 from aiida_molsiesta.screening.numbers import LISTED_EXTRA, entry_numbers, listed_extra
-from aiida_molsiesta.screening.queue import batches, content_of, usable_runs
+from aiida_molsiesta.screening.queue import ABSORPTION_KEY, batches, content_of, usable_runs
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,8 @@ def _store(group: orm.Group, records: list[tuple[Entry, str, dict[str, Any]]], j
             "node_type": orm.Dict.class_node_type,
             "label": key,
             "user_id": user.pk,
-            "attributes": {ROW_MARK: 1, "name": entry.name, "settings": job.settings, **content_of(entry)},
+            "attributes": {ROW_MARK: 1, "name": entry.name, "settings": job.settings, **content_of(entry)}
+            | ({ABSORPTION_KEY: job.absorption.key(entry)} if job.absorption and key else {}),
             "extras": state,
         }
         for entry, key, state in records

@@ -15,6 +15,7 @@ from aiida_molsiesta.core.truncation.cuts import check_cuts, fragment_charge, ke
 from aiida_molsiesta.inputs.species import default_pseudo_node
 from aiida_molsiesta.processes.builders import builder_inputs
 from aiida_molsiesta.processes.failures import failure_reason
+from aiida_molsiesta.workflows.emission import singlet_options
 from aiida_molsiesta.workflows.molecule import MoleculeWorkChain
 from aiida_molsiesta.workflows.protocols import fill
 
@@ -65,6 +66,8 @@ class FragmentsWorkChain(WorkChain):
         if "cuts" not in inputs:
             raise InputError("Give at least one cut.")
         job = inputs["molecule"]
+        if options := singlet_options(job):
+            raise InputError(f"A fragment cannot have {options}: its design atoms are made for one geometry.")
         molecule, cuts = molecule_and_cuts(job["structure"], inputs["cuts"])
         check_cuts(molecule, cuts)
         _fragment_charge(inputs)

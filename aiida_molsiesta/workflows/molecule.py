@@ -10,6 +10,7 @@ from aiida_pseudo.data.pseudo import PsfData, PsmlData
 
 from aiida_molsiesta.calculations.artefacts import flag_artefacts
 from aiida_molsiesta.calculations.density import sample_density
+from aiida_molsiesta.calculations.emission import VibronicCalculation, note_failure
 from aiida_molsiesta.calculations.ground_state import (
     MOLECULE_PORTS,
     GroundStateCalculation,
@@ -32,12 +33,15 @@ from aiida_molsiesta.core.electrostatics.esp import required_reach
 from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.method.method import METHOD_OPTIONS
 from aiida_molsiesta.data.electrostatics import ChargesData
+from aiida_molsiesta.data.emission import EmissionData, VibronicData
 from aiida_molsiesta.data.ground_state import GroundStateData
 from aiida_molsiesta.data.species import SpeciesData
 from aiida_molsiesta.data.spectrum import TransitionsData
 from aiida_molsiesta.inputs.structures import label_molecule, stored_charge
-from aiida_molsiesta.processes.failures import failure_reason
+from aiida_molsiesta.processes.cleanup import remove_folders
+from aiida_molsiesta.processes.failures import failed_by_accident, failure_reason
 from aiida_molsiesta.processes.shortcuts import QuickLinks
+from aiida_molsiesta.workflows import emission as singlet
 from aiida_molsiesta.workflows import engines
 from aiida_molsiesta.workflows.charges import fit_charges
 from aiida_molsiesta.workflows.ground_state import GroundStateWorkChain
@@ -67,6 +71,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
                 "Give one with --pseudo-dir or --species-dir, or on the port 'pseudos'."
             )
     siesta_inputs.check_engine_inputs(inputs)
+    singlet.check_singlet_inputs(inputs)
     fixed_atoms_of(inputs.get("relax", {}).get("optimiser", {}), structure)
     if "charge_fit" in inputs:
         required_reach(inputs["charge_fit"].get_dict(), structure_geometry(structure).symbols)
@@ -131,6 +136,33 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
                 "help": "Without it there is no spectrum.",
             },
         )
+        spec.expose_inputs(
+            singlet.EmissionWorkChain,
+            "emission",
+            exclude=[f"optimiser.{port}" for port in singlet.DERIVED_PORTS],
+            namespace_options={
+                "required": False,
+                "populate_defaults": False,
+                "help": "With it, the first singlet is relaxed after the spectrum.",
+            },
+        )
+        spec.expose_inputs(
+            VibronicCalculation,
+            "vibronic",
+            exclude=singlet.DERIVED_PORTS,
+            namespace_options={
+                "required": False,
+                "populate_defaults": False,
+                "help": "With it, λmax and any emission get Franck-Condon bands.",
+            },
+        )
+        spec.input_namespace(
+            "absorption",
+            valid_type=orm.Data,
+            dynamic=True,
+            required=False,
+            help="A screening's own: the outputs of the same job up to its spectrum, to go on from.",
+        )
         spec.inputs.validator = validator(_check_inputs)
         spec.expose_outputs(GroundStateWorkChain)
         spec.output("periodic_ground_state", valid_type=GroundStateData, required=False, help="SIESTA's own.")
@@ -139,13 +171,22 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
         spec.output("review", valid_type=orm.Dict, required=False, help="Any `warnings` about the geometry.")
         spec.output("charges", valid_type=ChargesData, required=False)
         spec.output("transitions", valid_type=TransitionsData, required=False)
+        spec.output("emission", valid_type=EmissionData, required=False)
+        spec.output("singlet_structure", valid_type=orm.StructureData, required=False)
+        spec.output("vibronic", valid_type=VibronicData, required=False)
+        for port in singlet.SINGLET_PORTS:
+            spec.output(f"{port}_failure", valid_type=orm.Dict, required=False, help="Why there is none.")
         spec.outline(
             cls.prepare_species,
-            if_(cls.should_relax)(cls.run_relax, cls.inspect_relax),
-            cls.run_ground_state,
-            cls.inspect_ground_state,
-            if_(cls.should_fit_charges)(cls.fit_charges),
-            if_(cls.should_run_spectrum)(cls.run_spectrum, cls.inspect_spectrum),
+            if_(cls.has_absorption)(cls.take_absorption).else_(
+                if_(cls.should_relax)(cls.run_relax, cls.inspect_relax),
+                cls.run_ground_state,
+                cls.inspect_ground_state,
+                if_(cls.should_fit_charges)(cls.fit_charges),
+                if_(cls.should_run_spectrum)(cls.run_spectrum, cls.inspect_spectrum),
+            ),
+            if_(cls.should_run_emission)(cls.run_emission, cls.inspect_emission),
+            if_(cls.should_run_vibronic)(cls.run_vibronic, cls.inspect_vibronic),
         )
         spec.exit_code(300, "ERROR_INVALID_INPUT", "{reason}")
         spec.exit_code(400, "ERROR_RELAX_FAILED", "{reason}")
@@ -161,6 +202,8 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
         protocol: str = DEFAULT_PROTOCOL,
         *,
         relax: bool = False,
+        emission: bool = False,
+        vibronic: bool = False,
         code: orm.AbstractCode | None = None,
         engine_code: orm.AbstractCode | None = None,
         pseudo_family: str | None = None,
@@ -171,6 +214,8 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
 
         :param protocol: `fast`, `balanced`, `precise`, `paper` or `dye`.
         :param relax: Relax the geometry first. Overrides for the namespace `relax` imply it.
+        :param emission: Relax the first singlet too. Overrides for its namespace imply it.
+        :param vibronic: Add the Franck-Condon bands. The same holds.
         :param code: SIESTA, or a Python with this package. The default is this Python, on this machine.
         :param engine_code: Beside SIESTA, the Python for the isolation and the spectrum. The same default.
         :param pseudo_family: An aiida-pseudo family's label, for the kinds that `overrides` give nothing for.
@@ -192,6 +237,8 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
             "siesta": siesta,
             "ground_state": {"scf": job},
             "spectrum": {"response": job},
+            "emission": {"optimiser": job} if emission or "emission" in overrides else None,
+            "vibronic": job if vibronic or "vibronic" in overrides else None,
             "metadata": {"label": structure.label},
         }
         if pseudo_family is not None:
@@ -205,9 +252,19 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
     def prepare_species(self) -> ExitCode | None:
         try:
             self.ctx.molecule = molecule_inputs(self.inputs) | engines.atom_inputs(self.inputs)
+            if (options := singlet.singlet_options(self.inputs)) and self._is_fragment():
+                raise InputError(f"{options} cannot go with design atoms, which are made for one geometry.")
+            if self.has_absorption():
+                singlet.check_absorption(self.inputs)
         except MolsiestaError as error:
             return self.exit_codes.ERROR_INVALID_INPUT.format(reason=error)
         return None
+
+    def has_absorption(self) -> bool:
+        return bool(self.inputs.get("absorption"))
+
+    def take_absorption(self) -> None:
+        self.out_many(dict(self.inputs.absorption))
 
     def should_relax(self) -> bool:
         return engines.needs_own_relaxation(self.inputs)
@@ -273,6 +330,56 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
             transitions = flag_artefacts(transitions, run.outputs.response, self.ctx.ground_state)
         self.out("transitions", transitions)
         return None
+
+    def should_run_emission(self) -> bool:
+        return "emission" in self.inputs
+
+    def run_emission(self) -> ToContext | None:
+        inputs = self.exposed_inputs(singlet.EmissionWorkChain, "emission")
+        structure = self.outputs.get("relaxed_structure", self.inputs.structure)
+        inputs["optimiser"] = {**self._singlet_inputs(), **inputs["optimiser"], "structure": structure}
+        if found := singlet.finished_emission(inputs["optimiser"]):
+            self.out_many(found)
+            return None
+        self.report("Relaxation of the first singlet.")
+        return ToContext(run=self.submit(singlet.EmissionWorkChain, **called_as("emission", inputs)))
+
+    def inspect_emission(self) -> None:
+        if "emission" not in self.outputs and self._has_succeeded("emission", "There is no emission."):
+            self._take_outputs(self.ctx.run)
+            name = f"{self.node.label} (S1)".strip()
+            label_molecule(self.outputs["singlet_structure"], name, self.inputs.charge.value)
+
+    def should_run_vibronic(self) -> bool:
+        return "vibronic" in self.inputs
+
+    def run_vibronic(self) -> ToContext:
+        self.report("Vibronic bands.")
+        inputs = {**self._singlet_inputs(), **self.exposed_inputs(VibronicCalculation, "vibronic", False)}
+        if "emission" in self.outputs:
+            inputs["emission"] = self.outputs["emission"]
+        return ToContext(run=self.submit(VibronicCalculation, **called_as("vibronic", inputs)))
+
+    def inspect_vibronic(self) -> None:
+        remove_folders([self.ctx.run])
+        if self._has_succeeded("vibronic", "There are no vibronic bands."):
+            self.out("vibronic", self.ctx.run.outputs.vibronic)
+
+    def _singlet_inputs(self) -> dict[str, Any]:
+        return {
+            **{port: self.outputs[port] for port in ("ground_state", "transitions")},
+            "scf_parameters": self.inputs.ground_state.scf.parameters,
+            "response_parameters": self.inputs.spectrum.response.parameters,
+        }
+
+    def _has_succeeded(self, port: str, lack: str) -> bool:
+        """Of the last child, without which the absorption is still a result."""
+        run = self.ctx.run
+        if not run.is_finished_ok:
+            self.out(f"{port}_failure", note_failure(orm.Str(f"{lack} {failure_reason(run)}")))
+            if failed_by_accident(run):
+                self.node.base.extras.set(singlet.ACCIDENT_EXTRA, True)
+        return run.is_finished_ok
 
     def _is_fragment(self) -> bool:
         species = [node.get_dict() for node in self.ctx.molecule.get("species", {}).values()]

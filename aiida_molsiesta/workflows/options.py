@@ -47,6 +47,9 @@ class JobOptions:
     engine_code: str | None = None
     engine_scheduler: tuple[str, ...] = ()
     point_charges: Path | None = None
+    emission: bool = False
+    vibronic: bool = False
+    vibronic_temperature_k: float | None = None
 
     def __post_init__(self) -> None:
         if sum(map(bool, (self.pseudo_dir, self.pseudo_family, self.species_dir))) > 1:
@@ -55,6 +58,12 @@ class JobOptions:
             raise InputError("--window, --strategy and --cubes have no use with --no-spectrum.")
         if self.no_spectrum and (self.triplets or self.tda):
             raise InputError("--triplets and --tda have no use with --no-spectrum.")
+        if self.no_spectrum and (self.emission or self.vibronic):
+            raise InputError("--emission and --vibronic have no use with --no-spectrum.")
+        if self.fixed_atoms and (self.emission or self.vibronic):
+            raise InputError("--fix cannot go with --emission or --vibronic, in which every atom moves.")
+        if self.vibronic_temperature_k is not None and not self.vibronic:
+            raise InputError("--temperature has no use without --vibronic.")
         if self.engine_scheduler and self.engine_code is None:
             raise InputError("--engine-scheduler is for the jobs of --engine-code. Others take --scheduler.")
         if self.fixed_atoms and not self.relax:
@@ -82,6 +91,10 @@ class JobOptions:
         return {
             "method": dict(self.method),
             "isolate": self.isolate,
+            "emission": {} if self.emission else None,
+            "vibronic": {"parameters": {"temperature_k": self.vibronic_temperature_k}}
+            if self.vibronic
+            else None,
             "charge_fit": {"extra_resp_stages": self.resp_stages},
             "spectrum": None
             if self.no_spectrum

@@ -5,6 +5,7 @@ fast:
     split_norm: 0.06
     hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3}
   relax: &relax {optimiser: {scf_parameters: {mesh_cutoff_ry: 250}}}
+  emission: *relax
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-3}}}
   charge_fit: &shell {r_min_ang: 2.8, skin_ang: 0.1, extra_resp_stages: 2}
   spectrum:
@@ -16,6 +17,7 @@ balanced:
     split_norm: 0.07
     hydrogen: {energy_shift_ry: 0.01, split_norm: 0.3}
   relax: *relax
+  emission: *relax
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 250}}}
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 55, response_tolerance: 0.003}}}
@@ -30,13 +32,15 @@ precise:
     diffuse_radius_bohr: 9.0
     diffuse_max_l: 2
     hydrogen: {polarisation_shells: 1, higher_polarisation: false, diffuse_max_l: 0}
-  relax: {optimiser: {scf_parameters: {mesh_cutoff_ry: 300}}}
+  relax: &fine {optimiser: {scf_parameters: {mesh_cutoff_ry: 300}}}
+  emission: *fine
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 300}}}
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 70, response_tolerance: 0.003}}}
 paper:
   basis: {energy_shift_ry: 0.02, split_norm: 0.15, zetas: 2, polarisation_shells: 1}
-  relax: {optimiser: {scf_parameters: {mesh_cutoff_ry: 400}}}
+  relax: &finest {optimiser: {scf_parameters: {mesh_cutoff_ry: 400}}}
+  emission: *finest
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 400}}}
   charge_fit: *shell
   spectrum: {response: {parameters: {mesh_cutoff_ry: 110, response_tolerance: 0.003}}}
@@ -47,6 +51,7 @@ dye:
     split_norm: 0.06
     hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3, polarisation_shells: 0}
   relax: *relax
+  emission: {optimiser: {parameters: {ground_surface: xtb, tolerance_ev: 0.0015, max_steps: 25}}}
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-2}}}
   charge_fit: *shell
   spectrum:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import job_options, measured_option, parse_atoms
+from aiida_molsiesta.cli.job_options import job_options, measured_option, no_singlet_options, parse_atoms
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.machinery.errors import InputError
@@ -82,6 +82,7 @@ def parse_range(text: str) -> tuple[int, int | None]:
 )
 @click.option("--computer", metavar="LABEL", help="Run the jobs there, with its code for this package.")
 @job_options
+@no_singlet_options("An ensemble gives an absorption band from its own frames.")
 @measured_option
 @json_option
 def command(

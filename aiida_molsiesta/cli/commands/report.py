@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import measured_option, nm_option, within_option
+from aiida_molsiesta.cli.job_options import compare_option, measured_option, nm_option, within_option
 from aiida_molsiesta.core.machinery.errors import InputError
 
 
@@ -25,6 +25,7 @@ from aiida_molsiesta.core.machinery.errors import InputError
     metavar="COLUMN",
     help="For a group, plot the computed against the list's measured maxima, as in `results`.",
 )
+@compare_option
 @within_option
 @measured_option
 @nm_option
@@ -33,6 +34,7 @@ def command(
     out: Path | None,
     dark: bool,
     against: str | None,
+    compare: str | None,
     within_nm: Any,
     measured: Any,
     in_nm: bool,
@@ -57,8 +59,8 @@ def command(
             raise InputError("--measured needs one run. For a group, give a column with --against COLUMN.")
         from aiida_molsiesta.report.group_page import group_page
 
-        page = group_page(subject, against, in_nm, within_nm)
-    elif against is not None or within_nm is not None:
+        page = group_page(subject, against, in_nm, within_nm, compare)
+    elif (against, within_nm, compare) != (None, None, None):
         raise InputError(
             "--against and --within need a group. For one run, give a spectrum with --measured FILE."
         )

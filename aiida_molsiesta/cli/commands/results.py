@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import parse_band_nm, within_option
+from aiida_molsiesta.cli.job_options import compare_option, parse_band_nm, within_option
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.results.columns import ALL, COMPARED, COMPUTED_MARK, FIRST_KEYS, Column
@@ -16,7 +16,7 @@ from aiida_molsiesta.results.columns import ALL, COMPARED, COMPUTED_MARK, FIRST_
 _SHORT_NAMES = ", ".join(dict.fromkeys(column.name for column in (*ALL, *COMPARED) if column.name))
 # These mean ours even beside a list's column of that title.
 _SORT_KEYS = {c.name: c.key for c in reversed((*ALL, *COMPARED)) if c.name and c.key in FIRST_KEYS}
-_UNITS = {"ev": "ev", "nm": "nm", "debye": "d"}
+_UNITS = {"ev": "ev", "nm": "nm", "debye": "d", "ns": "ns"}
 _NUMBER = r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)?"
 
 
@@ -107,6 +107,7 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
     help="Compare with the list's measured maxima, in nm or eV, and calibrate the rest. It takes λmax after "
     "--protocol dye, and else the strongest line.",
 )
+@compare_option
 @within_option
 @click.option(
     "--columns",
@@ -145,6 +146,7 @@ def command(
     descending: bool,
     limit: int | None,
     against: str | None,
+    compare: str | None,
     within_nm: tuple[float, float] | None,
     columns: str | None,
     csv_file: str | None,
@@ -178,6 +180,7 @@ def command(
         descending=descending,
         limit=limit,
         against=against,
+        compare=compare,
         within_nm=within_nm,
         shown=shown,
     )

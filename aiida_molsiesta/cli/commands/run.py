@@ -3,7 +3,7 @@
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import job_options, measured_option
+from aiida_molsiesta.cli.job_options import job_options, measured_option, singlet_options
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.workflows.options import JobOptions
 
@@ -13,6 +13,7 @@ from aiida_molsiesta.workflows.options import JobOptions
 )
 @click.argument("molecule")
 @job_options
+@singlet_options
 @measured_option
 @json_option
 def command(molecule: str, options: JobOptions, as_json: bool) -> None:

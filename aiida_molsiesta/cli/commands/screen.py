@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import job_options
+from aiida_molsiesta.cli.job_options import job_options, singlet_options
 from aiida_molsiesta.cli.output import json_option, print_json, say
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.results.warnings import SEMILOCAL, SEMILOCAL_ADVICE
@@ -36,6 +36,7 @@ _INTERRUPTED = 130
 @click.option("--solvent-column", metavar="TITLE", help="The column, or the property, of each row's solvent.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding if it is not Unicode: cp1251, gbk, ...")
 @job_options
+@singlet_options
 @json_option
 def command(
     path: Path,

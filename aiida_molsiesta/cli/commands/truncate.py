@@ -5,7 +5,7 @@ import re
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import job_options, measured_option
+from aiida_molsiesta.cli.job_options import job_options, measured_option, no_singlet_options
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.workflows.options import JobOptions
@@ -53,6 +53,7 @@ def parse_eta(text: str) -> float | dict[str, float]:
 @click.option("--fragment-charge", type=int, metavar="Q", help="Needed where a dropped part may be charged.")
 @click.option("--embed", is_flag=True, help="Keep the dropped part as fitted point charges.")
 @job_options
+@no_singlet_options("A fragment's design atoms are made for one geometry.")
 @measured_option
 @json_option
 def command(

@@ -1,11 +1,12 @@
 """A geometry's Hessian in GFN1-xTB."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from aiida_molsiesta.core.ensemble.alignment import laid_on, largest_shift
-from aiida_molsiesta.core.ensemble.wigner import Vibrations, normal_modes
+from aiida_molsiesta.core.ensemble.wigner import Modes, Vibrations, normal_modes
 from aiida_molsiesta.core.geometry.descent import Descent, Surface
 from aiida_molsiesta.core.geometry.xtb import TightBinding, one_thread
 from aiida_molsiesta.core.machinery.arrays import Array
@@ -49,6 +50,17 @@ def vibrations_of(molecule: Molecule, solvent: str | None = None, leave_saddles:
     return replace(found, centre=minimum, notes=(note,))
 
 
+def modes_near(molecule: Molecule, solvent: str | None = None) -> Modes:
+    """In the geometry's axes: those of the minimum next to it, or else its own. Imaginary ones stay."""
+    centre = molecule.positions
+    with one_thread():
+        surface = TightBinding(molecule, solvent, accuracy=0.1)
+        with suppress(MolsiestaError):
+            minimum = laid_on(_downhill(molecule, surface), centre)
+            centre = minimum if largest_shift(minimum, centre) < _NEAR else centre
+        return normal_modes(molecule.symbols, centre, _hessian(surface, centre, one_sided=True))
+
+
 def _downhill(molecule: Molecule, surface: Surface) -> Array:
     bonded = bonded_pairs(molecule.symbols, molecule.positions)
     descent = Descent(molecule, bonded, surface)
@@ -66,7 +78,12 @@ def _downhill(molecule: Molecule, surface: Surface) -> Array:
     return descent.positions
 
 
-def _hessian(surface: Surface, positions: Array) -> Array:
+def _hessian(surface: Surface, positions: Array, one_sided: bool = False) -> Array:
+    """One side takes half the time, and moves a frequency by up to a percent."""
     steps = _DISPLACEMENT * np.eye(positions.size).reshape(-1, *positions.shape)
-    rows = np.array([(surface(positions + step)[1] - surface(positions - step)[1]).ravel() for step in steps])
+    if one_sided:
+        middle = surface(positions)[1]
+        rows = np.array([2 * (surface(positions + step)[1] - middle).ravel() for step in steps])
+    else:
+        rows = np.array([(surface(positions + s)[1] - surface(positions - s)[1]).ravel() for s in steps])
     return (rows + rows.T) / (4 * _DISPLACEMENT)

@@ -50,6 +50,10 @@ class Modes:
         moves = (self.vectors[mode] / _root_masses(self.symbols)).reshape(-1, 3)
         return moves / np.linalg.norm(moves, axis=1).max()
 
+    def slopes(self, gradient: Array) -> Array:
+        """Along each mass-weighted mode."""
+        return self.vectors @ (gradient.ravel() / _root_masses(self.symbols))
+
     def described(self, mode: int) -> str:
         """Such as '62 cm⁻¹ (H5, H6, H7)', with the atoms that move most."""
         moves = np.linalg.norm(self.direction(mode), axis=1)

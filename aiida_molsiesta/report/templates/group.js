@@ -98,6 +98,19 @@ function drawParity() {
   }
 }
 
+function drawEmitters() {
+  const svg = byId("emitters"), inNm = byId("emission-unit").value === "nm", unit = inNm ? "nm" : "eV";
+  const along = (energy) => (inNm ? DATA.nmEv / energy : energy), text = (energy) => `${along(energy).toFixed(inNm ? 0 : 2)} ${unit}`;
+  const range = padded(DATA.emitters.flatMap(([, absorbed, emitted]) => [along(absorbed), along(emitted)]));
+  const maps = axes(svg, { x: { range, title: `λmax (${unit})` }, y: { range, title: `Emission (${unit})` } });
+  curve(svg, maps, range.map((value) => [value, value]), "#8793a0");
+  for (const [name, absorbed, emitted, hasWarning] of DATA.emitters) {
+    const tip = `${name}: absorbs at ${text(absorbed)}, emits at ${text(emitted)}, Stokes shift ${(absorbed - emitted).toFixed(2)} eV`;
+    const mark = { cx: maps.x(along(absorbed)), cy: maps.y(along(emitted)), r: DATA.emitters.length > 200 ? 2 : 4.5 };
+    add(svg, "circle", { ...mark, fill: hasWarning ? "#ffffff" : "#0072b2cc", stroke: COLOURS[0], "data-tip": tip });
+  }
+}
+
 fillTable();
 for (const id of ["search", "shortest", "longest"]) byId(id)?.addEventListener("input", fillTable);
 byId("more").addEventListener("click", () => showRows(5 * shown));
@@ -111,4 +124,5 @@ if (byId("spectrum")) {
   tickFirst(COLOURS.length);
 }
 if (byId("trend")) keepDrawn(drawTrend, "quantity");
+if (DATA.emitters.length) keepDrawn(drawEmitters, "emission-unit");
 if (DATA.comparison) keepDrawn(drawParity, "parity-unit");

@@ -82,7 +82,31 @@ function showStructure({ symbols, positions, radii, bonds, charges, design }) {
   keepDrawn(draw, "labels");
 }
 
+// A measured curve takes its height from near the computed peaks, since its stronger bands are not drawn.
+function drawBands(bands, measured) {
+  const svg = byId("bands"), inNm = byId("band-unit").value === "nm", along = (energy) => (inNm ? DATA.nmEv / energy : energy);
+  const curves = Object.entries(bands).map(([name, points]) => ({ name, points, colour: COLOURS[+(name === "Emission")] }));
+  const energies = curves.flatMap(({ points }) => points.map(([energy]) => energy));
+  const peaks = curves.map(({ points }) => points.find(([, y]) => y === 1)[0]);
+  const near = measured?.points.filter(([energy]) => peaks.some((peak) => Math.abs(energy - peak) < 0.7)) ?? [];
+  const height = largest(near.map(([, y]) => y));
+  if (height > 0) energies.push(...near.filter(([, y]) => y > 0.02 * height).map(([energy]) => energy));
+  const range = padded(energies.map(along));
+  const maps = axes(svg, { x: { range, title: inNm ? "Wavelength (nm)" : "Energy (eV)" }, y: { range: [0, 1.1], title: "Relative height" } });
+  if (height > 0) {
+    const shown = measured.points.filter(([energy]) => along(energy) >= range[0] && along(energy) <= range[1]);
+    const points = shown.map(([energy, y]) => [energy, Math.min(1.1, Math.max(0, y / height))]);
+    curves.unshift({ name: measured.label, points, colour: COLOURS.at(-1), dashes: "6 3" });
+  }
+  byId("band-legend").replaceChildren();
+  for (const { name, points, colour, dashes } of curves) {
+    curve(svg, maps, points.map(([energy, y]) => [along(energy), y]), colour).setAttribute("stroke-dasharray", dashes ?? "none");
+    add(byId("band-legend"), "span", { style: `border-color: ${colour}` }, name);
+  }
+}
+
 showStructure(DATA.structure);
+if (DATA.bands) keepDrawn(() => drawBands(DATA.bands, DATA.measured), "band-unit");
 if (DATA.spectrum) keepDrawn(() => drawSpectra([DATA.spectrum], DATA.measured), "unit", "fwhm");
 if (DATA.scf.length) {
   const points = DATA.scf.map((value) => ({ y: value > 0 ? Math.log10(value) : null, tip: `${value.toExponential(1)} eV` }));

@@ -10,6 +10,7 @@ from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.settings import settings_from
 from aiida_molsiesta.data.ensemble import frames_of
 from aiida_molsiesta.data.origin import ORIGIN_ATTRIBUTE
+from aiida_molsiesta.workflows.emission import singlet_options
 
 
 def settings_of(inputs: Mapping[str, Any]) -> EnsembleSettings:
@@ -28,6 +29,8 @@ def check_inputs(inputs: Mapping[str, Any]) -> None:
             "An ensemble's frames start from each other's orbitals, which needs the built-in engine: --code "
             "must name a Python with this package. --species-dir gives it SIESTA's basis."
         )
+    if options := singlet_options(molecule):
+        raise InputError(f"An ensemble cannot have {options}. Use `molsiesta run` on one of its geometries.")
     if "trajectory" in inputs:
         if settings.conformers or settings.wigner or "relax" in molecule:
             raise InputError("--conformers, --wigner and --relax need one molecule, and not a trajectory.")
