@@ -51,7 +51,7 @@ dye:
     split_norm: 0.06
     hydrogen: {energy_shift_ry: 0.03, split_norm: 0.3, polarisation_shells: 0}
   relax: *relax
-  emission: {optimiser: {parameters: {ground_surface: xtb, tolerance_ev: 0.0015, max_steps: 25}}}
+  emission: {optimiser: {parameters: {ground_surface: xtb, tolerance_ev: 0.005, max_steps: 15}}}
   ground_state: {scf: {parameters: {mesh_cutoff_ry: 60, tolerance_ev: 1.0e-2}}}
   charge_fit: *shell
   spectrum:
