@@ -1,8 +1,7 @@
-"""Hybrid functionals: their agreement with PySCF and with QUEST, their speed, and their growth.
+"""Hybrid functionals: their agreement with PySCF and with QUEST, and their growth with size.
 
-    python benchmarks/hybrids.py pyscf [PROTOCOL ...]    beside the all-electron results in data/hybrids.json
+    python benchmarks/hybrids.py pyscf [NAME ...]        beside data/hybrids.json, by protocol or hybrid
     python benchmarks/hybrids.py quest FOLDER            beside QUEST's best estimates
-    python benchmarks/hybrids.py speed                   azobenzene beside PySCF, in over half an hour
     python benchmarks/hybrids.py size                    chains of azobenzenes
 
 FOLDER holds each molecule as NAME.xyz, and a states.csv with the columns name, first_singlet_ev,
@@ -48,15 +47,18 @@ def pyscf_differences(case, protocol):
     )
 
 
-def pyscf(*protocols):
+def pyscf(*names):
+    hybrids = [name for name in names if name in HYBRIDS] or HYBRIDS
+    protocols = [name for name in names if name not in HYBRIDS]
     cases = json.loads((Path(__file__).parent / "data" / "hybrids.json").read_text())["cases"]
+    cases = [case for case in cases if case["xc"] in hybrids]
     for protocol in protocols or ("precise", "balanced", "fast"):
         print_header(f"`{protocol}`", "Functional", "Singlet (eV)", "Triplet (eV)", "HOMO (eV)", "Dipole (D)")
         differences = []
         for case in cases:
             differences.append(pyscf_differences(case, protocol))
             print_row(case["name"], case["xc"], *(f"{value:+.3f}" for value in differences[-1]))
-        for xc in HYBRIDS:
+        for xc in hybrids:
             own = np.abs(differences)[[case["xc"] == xc for case in cases]]
             print_row("mean, largest", xc, *(f"{part.mean():.3f}, {part.max():.3f}" for part in own.T))
 
@@ -103,31 +105,6 @@ def in_new_python(job, *arguments):
         return pool.apply(job, arguments)
 
 
-def our_azobenzene(symbols, positions):
-    """The median time, and the states. The first run loads the kernels and makes the species."""
-    runs = [timed_job(symbols, positions, 4.8) for _ in range(4)][1:]
-    states = [(line.energy, line.strength) for line in runs[0][0].transitions]
-    assert len(states) >= 4
-    return np.median([first + second for _, first, second in runs]), states
-
-
-def speed():
-    from pyscf import dft, gto
-
-    symbols, positions = azo_chain(1)
-    start, atoms = time.process_time(), list(zip(symbols, positions, strict=True))
-    scf = dft.RKS(gto.M(atom=atoms, unit="bohr", basis="def2-svp", verbose=0), xc="camb3lyp").density_fit()
-    peer = scf.run().TDDFT().run(nstates=4)
-    theirs = time.process_time() - start, zip(peer.e, peer.oscillator_strength(), strict=True)
-    print(f"PySCF took {theirs[0]:.0f} s.", flush=True)
-    ours = in_new_python(our_azobenzene, symbols, positions)
-
-    print_header("Program", "CPU s", "Ratio", "States: eV (f)")
-    for name, (seconds, states) in {"Ours": ours, "PySCF": theirs}.items():
-        listed = ", ".join(f"{energy * HARTREE_IN_EV:.2f} ({strength:.2f})" for energy, strength in states)
-        print_row(name, f"{seconds:.1f}", f"{seconds / ours[0]:.0f}", listed)
-
-
 def size_row(links):
     symbols, positions = azo_chain(links)
     timed_job(("H", "H"), np.array([[0, 0, 0], [0, 0, 1.4]]), 15)
@@ -146,7 +123,7 @@ def size():
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (pyscf, quest, speed, size)}
+    jobs = {job.__name__: job for job in (pyscf, quest, size)}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -8,7 +8,6 @@ from aiida_molsiesta.core.atom.defaults import default_pseudo
 from aiida_molsiesta.core.atom.species import make_species
 from aiida_molsiesta.core.basis.system import System
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, solve_ground_state
-from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.core.spectrum.iteration import SpectrumSolver
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
@@ -20,25 +19,30 @@ def species(symbol, protocol, xc="lda"):
     return make_species(default_pseudo(symbol, xc), BasisSettings(**protocol_inputs(protocol)["basis"]))
 
 
-def system(symbols, positions_bohr, protocol, xc="lda"):
+def system(symbols, positions_bohr, protocol, xc=None):
+    """With the protocol's own functional, unless another is named."""
+    method = Method(xc) if xc else Method(**protocol_inputs(protocol).get("method", {}))
     elements = sorted(set(symbols))
-    made = tuple(species(element, protocol, functional_named(xc).pseudo_xc) for element in elements)
-    return System(made, tuple(map(elements.index, symbols)), positions_bohr, 0, Method(xc))
+    made = tuple(species(element, protocol, method.functional.pseudo_xc) for element in elements)
+    return System(made, tuple(map(elements.index, symbols)), positions_bohr, 0, method)
 
 
 def scf_settings(protocol):
     return ScfSettings(**protocol_inputs(protocol)["ground_state"]["scf"]["parameters"])
 
 
-def ground_state(symbols, positions_bohr, protocol, xc="lda"):
+def ground_state(symbols, positions_bohr, protocol, xc=None):
     return solve_ground_state(system(symbols, positions_bohr, protocol, xc), scf_settings(protocol))
 
 
+def response_settings(protocol, **problem):
+    return ResponseSettings(**protocol_inputs(protocol)["spectrum"]["response"]["parameters"], **problem)
+
+
 def spectrum(state, low_ry, high_ry, protocol, **problem):
-    settings = ResponseSettings(**protocol_inputs(protocol)["spectrum"]["response"]["parameters"], **problem)
-    found = SpectrumSolver(state, settings).solve(
-        SpectrumSettings(window_min_ry=low_ry, window_max_ry=high_ry)
-    )
+    given = protocol_inputs(protocol)["spectrum"].get("parameters", {})
+    window = SpectrumSettings(window_min_ry=low_ry, window_max_ry=high_ry, **given)
+    found = SpectrumSolver(state, response_settings(protocol, **problem)).solve(window)
     assert found.converged
     return found
 

@@ -46,7 +46,7 @@ class Overlaps:
             self.values.append(np.ascontiguousarray(values.T))
             self._is_outer.append(np.linalg.norm(offsets, axis=1) > zones[kind][0])
 
-    def patches(self, atom: int, others: IntArray) -> Iterator[Patch]:
+    def patches(self, atom: int, others: list[int]) -> Iterator[Patch]:
         numbers = np.full(len(self.points), -1)
         numbers[self.spheres[atom]] = np.arange(len(self.spheres[atom]))
         for other in others:

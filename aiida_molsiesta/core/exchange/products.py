@@ -55,7 +55,7 @@ class FittedProducts:
         radii, starts = np.array([atom.radius for atom in system.atoms]), system.orbital_starts
         distances = np.linalg.norm(system.positions[:, None] - system.positions, axis=2)
         overlap = distances < reach * (radii[:, None] + radii)
-        self._earlier = [np.flatnonzero(row) for row in np.tril(overlap)]
+        self._earlier = [np.flatnonzero(row).tolist() for row in np.tril(overlap)]
         self.rows = [slice(*pair) for pair in pairwise(starts)]
         # The orbitals that overlap each atom's, and where those of each neighbour start among them.
         self.columns = [np.flatnonzero(np.repeat(row, np.diff(starts))) for row in overlap]
@@ -84,9 +84,7 @@ class FittedProducts:
                 block[patch.orbitals] += patch.products @ self._felt(potentials, atom, patch)
             if self.mixture.is_smooth:
                 for other in self._earlier[atom]:
-                    overlap = (self._basis.overlap[self.rows[atom], self.rows[other], None] / volume).astype(
-                        self.precision
-                    )
+                    overlap = self._basis.overlap[self.rows[atom], self.rows[other], None] / volume
                     blocks[atom][:, self._place(atom, other)] += overlap * self._mean(potentials, atom, other)
 
         def finish(atom: int) -> None:
@@ -165,7 +163,7 @@ class FittedProducts:
                 ends = list(zip((atom, patch.other), patch.orbitals, patch.places, strict=True))
                 for (one, own_orbitals, places), (two, partners, theirs) in (ends, ends[::-1]):
                     by_pair = felt * overlaps.values[two].take(theirs, 1)[partners]
-                    owners = np.eye(len(on_orbitals[one]), dtype=self.precision)[:, own_orbitals]
+                    owners: Array = np.eye(len(on_orbitals[one]), dtype=self.precision)[:, own_orbitals]
                     on_orbitals[one][:, places] += owners @ by_pair
             for other in self._earlier[atom] if self.mixture.is_smooth else ():
                 own, place = weights[:, self._place(atom, other)], (rows, self.rows[other])
@@ -187,7 +185,8 @@ class FittedProducts:
 
     def _pair_weights(self, dependences: Sequence[Dependence], atom: int, share: slice) -> Array:
         """The energy's derivative by the atom's block, in which each pair of orbitals counts once."""
-        rows, columns, weights = self.rows[atom], self.columns[atom], np.zeros((), self.precision)
+        rows, columns = self.rows[atom], self.columns[atom]
+        weights: Array = np.zeros((), self.precision)
         for left, right, _, derivatives in dependences:
             some = derivatives[:, :, share]
             if left is None:

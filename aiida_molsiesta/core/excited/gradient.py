@@ -66,9 +66,9 @@ class LinearResponse:
     ) -> Change:
         """For the symmetric part of left × rightᵀ. `extra` is a potential to add."""
         space = self.model.space
-        matrix = _symmetric(left @ right.T).astype(space.precision)
+        matrix: Array = _symmetric(left @ right.T).astype(space.precision)
         charge = Charge(space, space.orbitals.densities(matrix[None])[0])
-        potential = np.asarray(sum((kernel(charge) for kernel in kernels), extra), space.precision)
+        potential: Array = np.asarray(sum((kernel(charge) for kernel in kernels), extra), space.precision)
         hamiltonian = space.orbitals.matrices(potential[None])[0] + _symmetric(self.of_matrices(left, right))
         return Change(charge, potential, hamiltonian)
 

@@ -72,7 +72,7 @@ class ExactExchange(Term):
         return self._last[1]
 
     def gradient(self, electrons: Electrons, part: Part) -> Array:
-        orbitals = _orbitals_of(electrons.matrix).astype(self._products.precision)
+        orbitals: Array = _orbitals_of(electrons.matrix).astype(self._products.precision)
         integrals = np.tensordot(orbitals, self._products.half_transformed(orbitals), (0, 0))
         return self._products.gradient([Dependence(orbitals, orbitals, integrals, -2 * integrals)])
 
@@ -83,12 +83,12 @@ class ExactExchange(Term):
     def excitation_gradient(self, electrons: Electrons, excitation: Excitation) -> Array:
         """Of -Σ T_μν (μk|νk) - ½ Σ u_ia u_jb [(ij|ab) ± (ib|ja)], with + for u = X + Y and - for X - Y."""
         products, precision = self._products, self._products.precision
-        occupied = excitation.occupied.astype(precision)
+        occupied: Array = excitation.occupied.astype(precision)
         half = products.half_transformed(occupied)
         holes = np.tensordot(occupied, half, (0, 0))
         by_half, dependences = np.tensordot(-2 * excitation.difference.astype(precision), half, 1), []
         for sign, amplitudes in ((1, excitation.plus), (-1, excitation.minus)):
-            excited = amplitudes.astype(precision)
+            excited: Array = amplitudes.astype(precision)
             particles = np.tensordot(excited, products.half_transformed(excited), (0, 0))
             dependences.append(Dependence(excited, excited, particles, -holes / 2))
             by_half -= np.tensordot(occupied, particles / 2, 1)
