@@ -23,7 +23,7 @@ from aiida_molsiesta.core.spectrum.settings import ResponseSettings
 from aiida_molsiesta.workflows.protocols import DEFAULT_PROTOCOL, protocol_inputs, protocol_method
 
 # A singlet's forces need more than a rough protocol gives its lines.
-_FOR_FORCES = {"energy_tolerance_ry": 2e-5}
+_FOR_FORCES = {"energy_tolerance_ry": 4e-6}
 
 
 class Molsiesta(Calculator):

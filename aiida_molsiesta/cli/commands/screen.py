@@ -19,11 +19,11 @@ _LISTED, _NAMED = 20, 4
 _INTERRUPTED = 130
 
 
-@click.command(
-    "screen", cls=Command, example="screen dyes.csv --group dyes --protocol fast --window 290:700nm"
-)
+@click.command("screen", cls=Command, example="screen dyes.csv --protocol dye --solvent-column solvent")
 @click.argument("path", metavar="FILE", type=click.Path(path_type=Path))
-@click.option("--group", "label", required=True, metavar="NAME", help="The AiiDA group that gets the rows.")
+@click.option(
+    "--group", "label", metavar="NAME", help="The AiiDA group that gets the rows.  [default: the file's name]"
+)
 @click.option(
     "--max-concurrent",
     type=click.IntRange(1, 10_000),
@@ -40,7 +40,7 @@ _INTERRUPTED = 130
 @json_option
 def command(
     path: Path,
-    label: str,
+    label: str | None,
     max_concurrent: int | None,
     computer: str | None,
     smiles_column: str | None,
@@ -59,6 +59,8 @@ def command(
     from aiida_molsiesta.formats.molecules import ListOptions, read_many
     from aiida_molsiesta.formats.molecules.lists.solvent_column import with_solvents
 
+    if label is None:
+        label = Path(path.resolve().name.removesuffix(".gz")).stem
     if not label.strip() or not label.isprintable() or len(label) > _MAX_LABEL_LENGTH:
         raise InputError(f"--group needs a name of 1 to {_MAX_LABEL_LENGTH} printable characters.")
     if solvent_column is not None and "solvent" in options.method:

@@ -29,7 +29,7 @@ from aiida_molsiesta.core.terms.term import Part, Term
 
 # Forces are of first order in the amplitudes' error, and energies of second. So a state is converged to this
 # share of the spectrum's tolerance, and Z to the root of that tolerance in Ry times the second number.
-_TOLERANCE_SHARE, _Z_FACTOR = 0.25, 2.0
+_TOLERANCE_SHARE, _Z_FACTOR = 0.05, 2.0
 # A state that is followed is known already, so that fewer pairs above it need to be searched.
 _FOLLOWING_MARGIN = SINGLET_MARGIN / 2
 _WINDOW_ROOM = 1e-3
