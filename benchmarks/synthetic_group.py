@@ -94,7 +94,8 @@ def _insert(group, rows, start):
             workchain = add(orm.WorkChainNode, attributes, process_type=PROCESS_TYPE)
             members.append(workchain)
             links += [
-                (workchain, add(_TYPES[port], found), port) for port, found in row.get("outputs", {}).items()
+                (workchain, add(_TYPES.get(port, orm.Dict), found), port)
+                for port, found in row.get("outputs", {}).items()
             ]
         state = {"index": index, "place": f"made-up.smi, line {index + 1}", "reason": row.get("reason")}
         extras = {**row_extras, **state, "workchain": workchain}

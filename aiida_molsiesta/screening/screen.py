@@ -55,6 +55,8 @@ def screen(
         announce(
             f"The record, the settings or the numerics of {changes.replaced} rows have changed. "
             "Their earlier results leave the group, and stay in the database."
+            + " Absorption that has the same settings is not computed again."
+            * bool(job.absorption)
         )
     if changes.with_other_settings:
         announce(f"Warning: {changes.with_other_settings} earlier rows have other settings or numerics.")

@@ -71,6 +71,8 @@ class ResumingWorkChain(RestartWorkChain):
     def handle_other_failure(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
         if not job.is_failed:
             return None
+        # Or the last job's cause would give way to the count of jobs.
+        self.ctx.is_finished = True
         reason = failure_reason(job)
         if "trajectory" in job.outputs:
             reason += f" Its steps are in TrajectoryData<{job.outputs.trajectory.pk}>."
