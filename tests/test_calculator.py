@@ -92,3 +92,20 @@ def test_what_cannot_be_computed_is_refused(change, message):
 def test_it_loads_no_aiida():
     code = "import sys; from aiida_molsiesta import Molsiesta; assert 'aiida' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_singlet_has_its_own_energy_and_forces():
+    atoms = water(mesh_cutoff_ry=60)
+    ground = atoms.get_potential_energy()
+    atoms.calc.set(state=1)
+    # Water's first singlet lies in the far ultraviolet, and repels both hydrogens.
+    assert 6 < atoms.get_potential_energy() - ground < 10
+    start, step = atoms.get_positions(), np.array([(0, 0, 0), (0.004, 0.003, 0), (0, 0, 0)])
+    work, energies = np.vdot(atoms.get_forces(), step), []
+    for sign in (-1, 1):
+        atoms.positions = start + sign * step
+        energies.append(atoms.get_potential_energy())
+    assert work > 0.005 and (energies[0] - energies[1]) / 2 == pytest.approx(work, abs=0.02 * 0.005)
+    atoms.calc.set(state=-1)
+    with pytest.raises(InputError, match="a singlet's number"):
+        atoms.get_potential_energy()

@@ -137,9 +137,8 @@ def test_a_molecule_too_large_for_the_memory_is_refused_and_the_others_go_on(she
     )
     (folder / "c.smi").write_text("[H][H] hydrogen\n")
     monkeypatch.setenv("MOLSIESTA_MEMORY_GB", "0.5")
-    summary = json.loads(
-        shell("molsiesta", "screen", folder, "--group", "g", "--json", *CHEAP, home=tmp_path).stdout
-    )
+    summary = json.loads(shell("molsiesta", "screen", folder, "--json", *CHEAP, home=tmp_path).stdout)
+    assert summary["group"] == "list"
     assert (summary["ok"], summary["failed"]) == (1, 2)
     for failure in summary["failures"]:
         assert re.search(r"needs about \d+\.\d GB of memory, and there are 0\.5 GB", failure["reason"]), (

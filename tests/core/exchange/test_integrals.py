@@ -15,7 +15,7 @@ from aiida_molsiesta.core.exchange.products import FittedProducts
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_ground_state
 from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
 from aiida_molsiesta.core.method import libxc
-from aiida_molsiesta.core.method.functionals import FUNCTIONALS
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS, functional_named
 from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
 from tests.conftest import ROOT
 from tests.helpers import BENT_FORMALDEHYDE, WATER, system_of
@@ -86,6 +86,27 @@ def test_a_hybrids_forces_equal_finite_differences_and_are_left_out_unless_asked
     )
     assert -np.vdot(state.forces, direction) == pytest.approx((forward - backward) / (2 * step), abs=2e-5)
     assert solve_ground_state(system, ScfSettings(mesh_cutoff_ry=60), state).forces is None
+
+
+def test_long_range_exchange_is_as_good_in_rough_work_as_in_careful_work():
+    """Its few modes and its coarse mesh matter most to an n-π* line."""
+    system, gaps = system_of(*BENT_FORMALDEHYDE, 0, "pbe").with_method(xc="lrc-wpbe", omega=0.2), []
+    for settings in (ScfSettings(60, tolerance_ev=1e-3), ScfSettings(60, hybrid_forces=True)):
+        state = solve_ground_state(system, settings)
+        gaps.append((state.homo, state.gap))
+    assert gaps[0] == pytest.approx(gaps[1], abs=0.02 / 27.2)
+
+
+def test_omega_reaches_both_parts_of_exchange():
+    functional, density, sigma = (
+        functional_named("lrc-wpbe", 0.2),
+        np.array([0.3, 0.01]),
+        np.array([0.04, 1e-4]),
+    )
+    rows = np.array([density, sigma**0.5, 0 * density, 0 * density])
+    expected = pyscf_libxc.eval_xc("lrc-wpbe", rows, omega=0.2)[0] * density
+    assert libxc.gga_values(functional, density, sigma).energy == pytest.approx(expected)
+    assert libxc.exchange_mixture(functional) == (0, 1, 0.2)
 
 
 def test_a_hybrid_that_will_not_fit_is_refused_at_once(monkeypatch):

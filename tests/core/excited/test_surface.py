@@ -52,7 +52,9 @@ def test_no_term_is_left_out():
     assert all(any(kind.applies_to(system) for system in systems) for kind in TERMS)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * name.startswith("cam")) for name in CASES]
+)
 def test_forces_equal_finite_differences(name):
     make, number, tda, settles = CASES[name]
     system, step = make(), 3e-3

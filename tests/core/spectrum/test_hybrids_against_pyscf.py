@@ -16,6 +16,7 @@ CASES = json.loads((ROOT / "benchmarks" / "data" / "hybrids.json").read_text())[
         pytest.param("formaldehyde", "b3lyp", marks=pytest.mark.slow),
         pytest.param("thioformaldehyde", "cam-b3lyp", marks=pytest.mark.slow),
         pytest.param("methanimine", "wb97x", marks=pytest.mark.slow),
+        pytest.param("formaldehyde", "lrc-wpbe", marks=pytest.mark.slow),
     ],
 )
 def test_the_precise_protocol_has_the_first_states_the_homo_and_the_dipole(name, xc, monkeypatch):

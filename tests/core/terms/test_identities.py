@@ -38,6 +38,7 @@ def surrounded():
 
 
 SYSTEMS = {
+    "lrc-wpbe": lambda: system_of(*BENT_WATER, 0, "pbe").with_method(xc="lrc-wpbe"),
     "surroundings": surrounded,
     "lda": lambda: system_of(*BENT_WATER),
     "pbe with a core": lambda: system_of(*BENT_WATER, 0, "pbe", core_corrected),
