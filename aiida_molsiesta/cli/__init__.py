@@ -41,7 +41,7 @@ class _Commands(click.Group):
 @click.group("molsiesta", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
-    """Ground states, ESP charges and absorption lines of isolated molecules, with provenance."""
+    """Compute molecules' absorption, emission and atomic charges, and keep every step in AiiDA."""
     collect_seldom()
     # `open_profile` says this itself, in one line.
     warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")

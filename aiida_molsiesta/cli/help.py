@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 _SUBJECTS = {
-    "Rows": "group smiles-column name-column solvent-column encoding",
+    "Reading the list": "group smiles-column name-column solvent-column encoding",
     "Molecule and geometry": "charge geometry relax fix",
     "Density": "valence density-unit force periodic",
     "Cuts and design atoms": "cut design eta-s fragment-charge embed",

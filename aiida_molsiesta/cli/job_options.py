@@ -92,14 +92,14 @@ def measured_option(command: Any) -> Any:
         is_eager=True,
         expose_value=False,
         callback=lambda context, _option, name: context.meta.update(sample=name),
-        help="Which of the measured file's curves, by name or number.",
+        help="Choose one of the curves in the file of --measured, by its name or number.",
     )
     measured = click.option(
         "--measured",
         type=click.Path(path_type=Path),
         metavar="FILE",
         callback=_measured,
-        help="Overlay a measured spectrum: a table, a spectrometer's export or JCAMP-DX.",
+        help="Overlay a measured spectrum from a table, a spectrometer's export or a JCAMP-DX file.",
     )
     return measured(sample(command))
 
@@ -118,22 +118,25 @@ within_option = click.option(
     "within_nm",
     metavar="LOW:HIGH{nm|eV|Ry}",
     callback=parse_band_nm,
-    help="Seek each row's λmax and strongest line only here, as in the measured range.",
+    help="Look for each row's λmax and strongest line only in this range, such as the range that was "
+    "measured.",
 )
 compare_option = click.option(
     "--compare",
     type=click.Choice(["absorption", "emission"], case_sensitive=False),
-    help="What the column of --against has measured.  [default: emission, if its title says so]",
+    help="Say whether the column of --against holds absorption or emission maxima.  [default: "
+    "emission, if its title says so]",
 )
 nm_option = click.option("--nm", "in_nm", is_flag=True, help="Plot against the wavelength, not the energy.")
 _method_option = partial(click.option, cls=MethodOption)
 _FOLDER = click.Path(file_okay=False, path_type=Path)
-_ISOLATE_HELP = "Converge the periodic result again with open boundaries."
+_ISOLATE_HELP = "Converge the periodic result again as an isolated molecule."
 _GROUND_STATE_OPTIONS = (
     _method_option(
         "--xc",
         type=click.Choice(list(FUNCTIONALS), case_sensitive=False),
-        help="The functional. For colours, take a hybrid.  [default: the protocol's, or lda]",
+        help="The exchange-correlation functional. For the colours of dyes, use --protocol dye, which sets"
+        " it.  [default: the protocol's, or lda]",
     ),
     click.option("--charge", type=int, metavar="Q", help="The total charge.  [default: the input's, or 0]"),
     _method_option(
@@ -141,50 +144,67 @@ _GROUND_STATE_OPTIONS = (
         subject="Surroundings",
         metavar="NAME",
         callback=lambda _context, _option, text: None if text is None else parse_solvent(text),
-        help="A continuum (C-PCM): water, EtOH, DCM and so on, or ε and n², as in 24.85,1.85.",
+        help="Put the molecule in a continuum solvent (C-PCM). Give a name such as water, EtOH or DCM, or "
+        "the permittivity and the squared refractive index, as in 24.85,1.85.",
     ),
     click.option(
         "--point-charges",
         type=click.Path(dir_okay=False, path_type=Path),
-        help="Lines of x, y, z in Å and a charge, in the molecule's axes; or PQR.",
+        help="Surround the molecule with point charges, from a PQR file or from lines of x, y and z in Å "
+        "and a charge. The axes are the molecule's.",
     ),
     _method_option(
         "--field",
         subject="Surroundings",
         metavar="X,Y,Z",
         callback=lambda _context, _option, text: None if text is None else parse_field(text),
-        help="A uniform electric field in V/Å, in the molecule's axes.",
+        help="Apply a uniform electric field, in V/Å along the molecule's axes.",
     ),
     click.option(
         "--geometry",
         type=click.Choice(GEOMETRY_METHODS, case_sensitive=False),
         default="xtb",
         show_default=True,
-        help="How a SMILES string or a drawing gets coordinates: GFN1-xTB, or the rough force field MMFF94s.",
+        help="Make the geometry of a SMILES string or a 2D drawing with GFN1-xTB, or with the rougher "
+        "force field MMFF94s.",
     ),
-    click.option("--relax", is_flag=True, help="Relax the geometry first."),
+    click.option("--relax", is_flag=True, help="Optimise the geometry with DFT first."),
     click.option(
         "--fix",
         "fixed_atoms",
         metavar="1,4,7-9",
         multiple=True,
         callback=lambda _context, _option, texts: parse_atoms(",".join(texts)) if texts else (),
-        help="With --relax, the atoms that stay in place, counted from 1.",
+        help="With --relax, hold these atoms in place. Atoms count from 1.",
     ),
-    click.option("--pseudo-dir", type=_FOLDER, help="A folder with SYMBOL.psf for each element."),
     click.option(
-        "--species-dir", type=_FOLDER, help="A folder with SIESTA's SYMBOL.ion.xml for each element."
+        "--pseudo-dir",
+        type=_FOLDER,
+        help="Take the pseudopotentials from this folder, which has SYMBOL.psf for each element.",
     ),
-    click.option("--pseudo-family", metavar="LABEL", help="An aiida-pseudo family: psf, or PSML for SIESTA."),
+    click.option(
+        "--species-dir",
+        type=_FOLDER,
+        help="Take the pseudopotentials and the basis from this folder, which has SIESTA's SYMBOL.ion.xml "
+        "for each element.",
+    ),
+    click.option(
+        "--pseudo-family",
+        metavar="LABEL",
+        help="Take the pseudopotentials from this aiida-pseudo family of psf files. With SIESTA they may "
+        "be PSML files.",
+    ),
     click.option(
         "--code",
         metavar="LABEL",
-        help="An AiiDA code: SIESTA, or a Python with this package.  [default: this Python]",
+        help="Run with this AiiDA code, which is SIESTA or a Python that has this package.  [default: this"
+        " Python]",
     ),
     click.option(
         "--siesta-fdf",
         type=click.Path(dir_okay=False, path_type=Path),
-        help="With SIESTA, a file of further keywords. Any for the basis replace the protocol's basis.",
+        help="Give SIESTA the keywords in this file too. If any of them sets the basis, the protocol's "
+        "basis is not used.",
     ),
     click.option(
         "--vacuum",
@@ -197,29 +217,33 @@ _GROUND_STATE_OPTIONS = (
         "--isolate/--no-isolate",
         default=True,
         show_default=True,
-        help=f"With SIESTA: {_ISOLATE_HELP.lower()}",
+        help=f"With SIESTA, {_ISOLATE_HELP.lower()}",
     ),
     click.option(
         "--engine-code",
         metavar="LABEL",
-        help="With SIESTA, the code for the isolation and the spectrum.  [default: this Python]",
+        help="With SIESTA, run the isolated molecule and its spectrum with this code.  [default: this "
+        "Python]",
     ),
     click.option(
         "--engine-scheduler",
         metavar="KEY=VALUE",
         multiple=True,
-        help="As --scheduler, for the jobs of --engine-code: queue_name, account, max_wallclock_seconds...",
+        help="The same as --scheduler, for the jobs of --engine-code.",
     ),
 )
 _IMPORT_OPTIONS = (
     _method_option(
         "--xc",
         type=click.Choice(list(FUNCTIONALS), case_sensitive=False),
-        help="A hybrid to go on with from a PBE run. It implies --isolate.  [default: the run's own]",
+        help="Continue a PBE run with this hybrid functional. It implies --isolate.  [default: the run's "
+        "own]",
     ),
     click.option("--isolate", is_flag=True, help=_ISOLATE_HELP),
     click.option(
-        "--code", metavar="LABEL", help="An AiiDA code for a Python with this package.  [default: this one]"
+        "--code",
+        metavar="LABEL",
+        help="Run with this AiiDA code, which is a Python that has this package.  [default: this one]",
     ),
 )
 _COMMON_OPTIONS = (
@@ -227,7 +251,7 @@ _COMMON_OPTIONS = (
         "--scheduler",
         metavar="KEY=VALUE",
         multiple=True,
-        help="For the jobs of --code, such as max_wallclock_seconds=7200. May be repeated.",
+        help="Set a scheduler option for the jobs, such as max_wallclock_seconds=7200. May be repeated.",
     ),
     click.option(
         "--resp",
@@ -235,16 +259,20 @@ _COMMON_OPTIONS = (
         type=click.IntRange(0, 2),
         default=2,
         metavar="0|1|2",
-        help="The stages of the RESP fit, or 0 for the plain ESP charges alone.  [default: 2]",
+        help="Fit RESP charges in one stage or two. With 0, only the unrestrained ESP charges are fitted."
+        "  [default: 2]",
     ),
     click.option(
         "--window",
         "window_ry",
         metavar="LOW:HIGH{Ry|eV|nm}",
         callback=lambda _context, _option, text: None if text is None else parse_window(text),
-        help="Where to look for lines.  [default: up to the first few bright ones]",
+        help="Look for absorption lines in this range. Without it, the range grows until it holds the "
+        "first few bright lines, or with --protocol dye the first band.",
     ),
-    click.option("--no-spectrum", is_flag=True, help="Stop after the charges."),
+    click.option(
+        "--no-spectrum", is_flag=True, help="Compute the ground state and the charges, but no spectrum."
+    ),
     _method_option(
         "--omega",
         type=float,
@@ -253,17 +281,24 @@ _COMMON_OPTIONS = (
     ),
     _method_option("--dispersion", is_flag=True, help="Add D3(BJ) dispersion to the energy and the forces."),
     click.option("--triplets", is_flag=True, help="Add the triplet states, and the singlet-triplet gap."),
-    click.option("--tda", is_flag=True, help="The Tamm-Dancoff approximation, in place of full TDDFT."),
-    click.option("--dark", is_flag=True, help="List every state, not only those with f > 1e-5."),
+    click.option("--tda", is_flag=True, help="Use the Tamm-Dancoff approximation in place of full TDDFT."),
+    click.option(
+        "--dark",
+        is_flag=True,
+        help="List every state, not only those with an oscillator strength above 1e-5.",
+    ),
     click.option(
         "--strategy",
         type=click.Choice(["default", *(f"paper-{test}" for test in range(1, 6))], case_sensitive=False),
         default="default",
         show_default=True,
-        help="How the frequencies are refined: ours, or a test of the paper's Table 1.",
+        help="How the solver chooses its frequencies. paper-1 to paper-5 repeat the tests in Table 1 of "
+        "Coulaud et al. (arXiv:1302.4617).",
     ),
     click.option(
-        "--out", type=_FOLDER, help="A folder for the result, a mol2 file, and the spectrum's plot and CSV."
+        "--out",
+        type=_FOLDER,
+        help="Write the result, a mol2 file, and the spectrum as a plot and as CSV to this folder.",
     ),
     nm_option,
     click.option(
@@ -273,27 +308,43 @@ _COMMON_OPTIONS = (
         default=0.3,
         show_default=True,
         metavar="EV",
-        help="The width of each line in the plot and the CSV.",
+        help="The full width at half maximum of each line in the plot and the CSV file.",
     ),
     click.option(
-        "--cubes", is_flag=True, help="With --out, write each bright line's transition density and orbitals."
+        "--cubes",
+        is_flag=True,
+        help="With --out, write each bright line's transition density and natural transition orbitals as "
+        "cube files.",
     ),
-    click.option("--submit", is_flag=True, help="Hand the work to the AiiDA daemon, and return."),
+    click.option("--submit", is_flag=True, help="Hand the work to the AiiDA daemon, and do not wait for it."),
 )
 
 
 def job_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options, and passes them on as one argument, `options`."""
-    return _with_options(command, _protocol("balanced", "The basis and the meshes."), *_GROUND_STATE_OPTIONS)
+    return _with_options(
+        command,
+        _protocol(
+            "balanced",
+            "A set of settings for the basis, the meshes and the tolerances. Use dye for absorption and "
+            "emission maxima, and precise for charges.",
+        ),
+        *_GROUND_STATE_OPTIONS,
+    )
 
 
 def singlet_options(command: Any) -> Any:
     """Below `job_options`, which gathers them too."""
     emission = click.option(
-        "--emission", is_flag=True, help="Relax the first singlet, for the emission and the Stokes shift."
+        "--emission",
+        is_flag=True,
+        help="Optimise the geometry of the first excited singlet, and give its emission and the Stokes "
+        "shift.",
     )
     vibronic = click.option(
-        "--vibronic", is_flag=True, help="Add the Franck-Condon bands of λmax and of any emission."
+        "--vibronic",
+        is_flag=True,
+        help="Add the Franck-Condon shape of the band at λmax and, with --emission, of the emission band.",
     )
     temperature = click.option(
         "--temperature",
@@ -301,7 +352,7 @@ def singlet_options(command: Any) -> Any:
         cls=SpectrumOption,
         type=click.FloatRange(0, 2000),
         metavar="K",
-        help="That of the vibronic bands.  [default: 298.15]",
+        help="The temperature of the vibronic bands.  [default: 298.15]",
     )
     return emission(vibronic(temperature(command)))
 
@@ -320,7 +371,12 @@ def no_singlet_options(reason: str) -> Any:
 def import_options(command: Callable[..., None]) -> Callable[..., None]:
     """The same, for a ground state that exists."""
     return _with_options(
-        command, _protocol("paper", "The ESP shell and the spectrum's mesh."), *_IMPORT_OPTIONS
+        command,
+        _protocol(
+            "paper",
+            "Here the protocol sets only the points of the charge fit and the settings of the spectrum.",
+        ),
+        *_IMPORT_OPTIONS,
     )
 
 

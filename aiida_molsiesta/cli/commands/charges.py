@@ -17,44 +17,83 @@ _DENSITY_OPTIONS = ("valence", "density_unit", "force")
 @click.command("charges", cls=Command, example="charges anti.cube gauche.cube --resp 2 -o ethanol.mol2")
 @click.argument("files", metavar="FILE|RUN...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option(
-    "--charge", type=click.IntRange(-100, 100), metavar="Q", help="The total charge.  [default: counted]"
+    "--charge",
+    type=click.IntRange(-100, 100),
+    metavar="Q",
+    help="The total charge.  [default: from the number of electrons]",
 )
-@click.option("--valence", multiple=True, metavar="EL=N", help="An element's valence electrons, as in I=25.")
+@click.option(
+    "--valence",
+    multiple=True,
+    metavar="EL=N",
+    help="The number of an element's valence electrons, as in I=25.",
+)
 @click.option(
     "--density-unit",
     type=click.Choice(["bohr", "ang"]),
-    help="Electrons per bohr³ or Å³.  [default: counted]",
+    help="Whether the file has electrons per bohr³ or per Å³.  [default: from the number of electrons]",
 )
-@click.option("--force", is_flag=True, help="Take a density that looks wrong, with a note of each doubt.")
-@click.option("--periodic", is_flag=True, help="FILE is SIESTA's .VH: fit to it with Ewald sums.")
+@click.option(
+    "--force", is_flag=True, help="Accept a density that fails the checks. A note names each failure."
+)
+@click.option(
+    "--periodic",
+    is_flag=True,
+    help="Read FILE as SIESTA's periodic potential (.VH), and fit to it with Ewald sums.",
+)
 @click.option(
     "--points",
     type=click.Choice(["shell", "merz-kollman", "chelpg"]),
-    help="Where to fit.  [default: shell, or merz-kollman with --resp]",
+    help="The points at which the potential is fitted.  [default: shell, or merz-kollman with --resp]",
 )
 @click.option(
     "--r-min", type=float, metavar="Å", help="The shell's distance from the nuclei.  [default: 2.8]"
 )
 @click.option("--skin", type=float, metavar="Å", help="The shell's thickness.  [default: 0.1]")
-@click.option("--radius", multiple=True, metavar="EL=Å", help="An element's radius, for the other points.")
 @click.option(
-    "--resp", type=click.IntRange(1, 2), metavar="1|2", help="RESP restraints, in one stage or two."
+    "--radius",
+    multiple=True,
+    metavar="EL=Å",
+    help="An element's radius for Merz-Kollman or CHELPG points, as in Br=2.3.",
+)
+@click.option(
+    "--resp", type=click.IntRange(1, 2), metavar="1|2", help="Fit with RESP restraints, in one stage or two."
 )
 @click.option(
     "--equivalent/--no-equivalent",
     default=None,
-    help="Equal charges on atoms that the bonds make equivalent.  [default: only with --resp]",
+    help="Give equal charges to atoms that are equivalent by their bonds.  [default: only with --resp]",
 )
-@click.option("--equal", multiple=True, metavar="ATOMS", help="Equal charges on these atoms, as in 2,3,7-9.")
-@click.option("--sum", "sums", multiple=True, metavar="ATOMS=Q", help="A fixed sum, as in 1-4=0.")
+@click.option(
+    "--equal", multiple=True, metavar="ATOMS", help="Give equal charges to these atoms, as in 2,3,7-9."
+)
+@click.option(
+    "--sum",
+    "sums",
+    multiple=True,
+    metavar="ATOMS=Q",
+    help="Fix the sum of these atoms' charges, as in 1-4=0.",
+)
 @click.option(
     "--boundary",
     type=click.Choice(["many-centre", "single-centre"]),
-    help="The expansion for the boundary values.  [default: many-centre]",
+    help="How the potential on the faces of the box is found.  [default: many-centre]",
 )
-@click.option("--multipole-order", type=int, metavar="L", help="For single-centre.  [default: 4]")
-@click.option("--density-threshold", type=float, metavar="e/bohr³", help="For single-centre.  [default: 0]")
-@click.option("--stencil-order", type=int, metavar="2|4", help="7 or 19 points.  [default: 4]")
+@click.option(
+    "--multipole-order", type=int, metavar="L", help="The order of the single-centre expansion.  [default: 4]"
+)
+@click.option(
+    "--density-threshold",
+    type=float,
+    metavar="e/bohr³",
+    help="The single-centre expansion leaves out density below this.  [default: 0]",
+)
+@click.option(
+    "--stencil-order",
+    type=int,
+    metavar="2|4",
+    help="The order of the finite differences, which have 7 or 19 points.  [default: 4]",
+)
 @click.option(
     "--solver",
     type=click.Choice(["multigrid", "multigrid-cg", "pyamg", "sine"]),
@@ -70,12 +109,12 @@ _DENSITY_OPTIONS = ("valence", "density_unit", "force")
 )
 @json_option
 def command(files: tuple[Path, ...], outputs: tuple[Path, ...], as_json: bool, **options: Any) -> None:
-    """Fit atomic charges to the potential of a density, or export a run's.
+    """Fit atomic charges to a density, or export those of a run.
 
     FILE is a Gaussian cube file, or SIESTA's .RHO or Rho.grid.nc with the run's .XV beside it. RUN is the PK
-    or UUID of a finished run: alone it gives its stored charges, and with an option of the fit new ones.
-    Several are conformers in one fit. Atoms are counted from 1. Options that name atoms, elements or files
-    may be repeated.
+    or UUID of a finished run, whose stored charges are exported unless you give an option of the fit.
+    Several files or runs are taken as conformers, and get one set of charges. Atoms count from 1. Options
+    that name atoms, elements or files may be repeated.
     """
     from aiida_molsiesta.formats.charge_files import charge_writer
 

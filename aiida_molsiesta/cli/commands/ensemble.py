@@ -38,9 +38,12 @@ def parse_range(text: str) -> tuple[int, int | None]:
 )
 @click.argument("source", metavar="INPUT")
 @click.option(
-    "--frames", "frame_range", metavar="FIRST:LAST", help="Of a trajectory, only these, counted from 1."
+    "--frames",
+    "frame_range",
+    metavar="FIRST:LAST",
+    help="Take only these frames of a trajectory. Frames count from 1.",
 )
-@click.option("--stride", type=click.IntRange(1), default=1, metavar="N", help="Of those, every Nth.")
+@click.option("--stride", type=click.IntRange(1), default=1, metavar="N", help="Take only every Nth frame.")
 @click.option(
     "--qm",
     metavar="1-30",
@@ -49,24 +52,33 @@ def parse_range(text: str) -> tuple[int, int | None]:
     "file given with --point-charges, or water's.",
 )
 @click.option(
-    "--conformers", type=click.IntRange(1, 100), metavar="N", help="The N lowest, with Boltzmann weights."
+    "--conformers",
+    type=click.IntRange(1, 100),
+    metavar="N",
+    help="Take the N lowest conformers, with Boltzmann weights.",
 )
 @click.option(
-    "--wigner", type=click.IntRange(1), metavar="N", help="N samples of each conformer's vibrations."
+    "--wigner",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Draw N geometries from the Wigner distribution of each conformer's vibrations.",
 )
 @click.option(
     "--temperature",
     "temperature_k",
     type=float,
     metavar="K",
-    help=f"For --conformers and --wigner.  [default: {_DEFAULTS.temperature_k}]",
+    help=f"The temperature for --conformers and --wigner.  [default: {_DEFAULTS.temperature_k}]",
 )
-@click.option("--seed", type=int, metavar="N", help=f"For the same two.  [default: {_DEFAULTS.seed}]")
+@click.option(
+    "--seed", type=int, metavar="N", help=f"The seed of their random numbers.  [default: {_DEFAULTS.seed}]"
+)
 @click.option(
     "--follow",
     type=click.IntRange(1, 200),
     metavar="N",
-    help="Follow the first frame's Nth singlet, dark ones counted. Without --window, compute only that.",
+    help="Follow the first frame's Nth excited singlet through the frames. Dark states count too. "
+    "Without --window, only that state is computed.",
 )
 @click.option(
     "--max-concurrent",
@@ -78,9 +90,11 @@ def parse_range(text: str) -> tuple[int, int | None]:
     "--frames-per-job",
     type=click.IntRange(1),
     metavar="N",
-    help=f"At most so many frames share a job.  [default: {_DEFAULTS.frames_per_job}]",
+    help=f"The most frames that one job computes.  [default: {_DEFAULTS.frames_per_job}]",
 )
-@click.option("--computer", metavar="LABEL", help="Run the jobs there, with its code for this package.")
+@click.option(
+    "--computer", metavar="LABEL", help="Run the jobs on this AiiDA computer, with its code for this package."
+)
 @job_options
 @no_singlet_options("An ensemble gives an absorption band from its own frames.")
 @measured_option
@@ -95,10 +109,11 @@ def command(
     as_json: bool,
     **chosen: Any,
 ) -> None:
-    """The lines of many geometries, and their absorption band.
+    """Average an absorption band over many geometries of one molecule.
 
-    INPUT is a trajectory (xyz, extended xyz, PDB or SDF), or one molecule as for `run`, with --conformers or
-    --wigner. The same command, run again, computes only the frames that are missing.
+    INPUT is a trajectory (xyz, extended xyz, PDB or SDF). With --conformers or --wigner it is one molecule,
+    given as for `run`. Each geometry is called a frame. If you run the same command again, it computes only
+    the frames that are missing.
     """
     from aiida_molsiesta.cli.main_job import launch, load
     from aiida_molsiesta.formats.molecules.trajectory import Selection, is_trajectory

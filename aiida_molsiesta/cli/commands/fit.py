@@ -17,15 +17,17 @@ from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 @click.option(
     "--unit",
     type=click.Choice(["ry", "ev", "ha"], case_sensitive=False),
-    help="The unit of ω.  [default: the header's]",
+    help="The unit of the frequency ω.  [default: the header's]",
 )
 @click.option(
-    "--epsilon", metavar="VALUE{Ry|eV|Ha}", help="The imaginary part of ω.  [default: the header's]"
+    "--epsilon",
+    metavar="VALUE{Ry|eV|Ha}",
+    help="The broadening ε, which is each line's half width.  [default: the header's]",
 )
 @click.option(
     "--axes",
     type=click.Choice(["mean", "sum"], case_sensitive=False),
-    help="How the table combines the three axes.  [default: the header's]",
+    help="Whether the table has the mean or the sum over the three axes.  [default: the header's]",
 )
 @click.option("--column", type=int, metavar="N", help="The column of Im α.  [default: the last of 2 or 3]")
 @click.option(
@@ -38,7 +40,8 @@ from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
 def command(file: Path, epsilon: str | None, as_json: bool, **options: Any) -> None:
     """Fit lines to another program's raw spectrum.
 
-    FILE is a table of ω and Im α(ω + iε) in bohr³, as PyNAO writes it, or turboTDDFT's plot_chi.dat.
+    FILE is a table of the frequency ω and the imaginary part of the polarisability, Im α(ω + iε), in bohr³,
+    as PyNAO writes it. It may also be turboTDDFT's plot_chi.dat.
     """
     from aiida_molsiesta.core.machinery.settings import settings_from
     from aiida_molsiesta.formats.raw_spectrum import MAX_MEGABYTES, RawSpectrumSettings, parse_raw_spectrum

@@ -16,9 +16,9 @@ from aiida_molsiesta.workflows.options import JobOptions
 @measured_option
 @json_option
 def command(folder: Path, options: JobOptions, as_json: bool) -> None:
-    """ESP charges and absorption lines from a finished SIESTA run.
+    """Compute the spectrum and charges of a finished SIESTA run.
 
-    The run needs COOP.Write T. Where FOLDER holds several runs, give one's fdf file instead.
+    SIESTA must have run with COOP.Write T. If FOLDER holds several runs, give the fdf file of one instead.
     """
     from aiida_molsiesta.cli.main_job import launch, prepare
     from aiida_molsiesta.formats.siesta.folder import read_folder

@@ -36,9 +36,16 @@ _COLUMNS = {
     help="The functional. A hybrid takes PBE's pseudopotential.",
 )
 @click.option("--rc", metavar="BOHR", help="The core radius, or those of s, p, d and f, as in 1.6,1.75,1.9.")
-@click.option("--design", is_flag=True, help="A design atom of C, N or O: one more charge and electron.")
 @click.option(
-    "--eta-s", type=float, help="The design atom's 2s function outside the core, over the original's."
+    "--design",
+    is_flag=True,
+    help="Make a design atom: a C, N or O with one more nuclear charge and electron, which ends a "
+    "truncated molecule.",
+)
+@click.option(
+    "--eta-s",
+    type=float,
+    help="η(2s): the ratio of the design atom's 2s function to the original atom's, outside the core.",
 )
 @click.option(
     "--core-correction/--no-core-correction",
@@ -61,7 +68,7 @@ def command(
     plot: Path | None,
     as_json: bool,
 ) -> None:
-    """Generate a Troullier-Martins pseudopotential, store it, and report its quality."""
+    """Generate a Troullier-Martins pseudopotential, and check it."""
     from aiida_molsiesta.core.atom.defaults import recipe_for
     from aiida_molsiesta.core.atom.generation import generate
     from aiida_molsiesta.core.atom.quality import assess

@@ -17,13 +17,17 @@ from aiida_molsiesta.core.machinery.errors import InputError
     "-o",
     "--out",
     type=click.Path(path_type=Path),
-    help="The file, or an existing folder for it.  [default: LABEL-PK.html]",
+    help="Write the page to this file, or into this existing folder.  [default: LABEL-PK.html]",
 )
-@click.option("--dark", is_flag=True, help="For a run, list every state, not only those with f > 1e-5.")
+@click.option(
+    "--dark",
+    is_flag=True,
+    help="For a run, list every state, not only those with an oscillator strength above 1e-5.",
+)
 @click.option(
     "--against",
     metavar="COLUMN",
-    help="For a group, plot the computed against the list's measured maxima, as in `results`.",
+    help="For a group, plot the computed maxima against the measured ones in this column of the list.",
 )
 @compare_option
 @within_option
@@ -39,7 +43,7 @@ def command(
     measured: Any,
     in_nm: bool,
 ) -> None:
-    """One self-contained HTML page for a run or a group.
+    """Write a self-contained HTML page for a run or a group.
 
     ID is the PK or UUID of a run, an import, a truncation or an ensemble, or the label or UUID of a group.
     """

@@ -85,34 +85,37 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
     metavar="COLUMN=LOW:HIGH|TEXT",
     multiple=True,
     callback=_where,
-    help="A range or a text in any column, the list's own too. May be repeated.",
+    help="Keep the rows with this range or text in a column, which may be one of your list's. May be "
+    "repeated.",
 )
 @click.option(
     "--status",
     "states",
     type=click.Choice(["ok", "bad", "failed", "running", "waiting"]),
     multiple=True,
-    help="Only such rows. May be repeated.",
+    help="Keep the rows with this status. A bad row is one whose input was refused. May be repeated.",
 )
 @click.option(
     "--sort",
     metavar="COLUMN",
-    help=f"Any column, or one of {_SHORT_NAMES}.  [default: the input's order]",
+    help=f"Sort by a column's key, or by one of {_SHORT_NAMES}.  [default: the input's order]",
 )
-@click.option("--descending", is_flag=True, help="The largest first.")
-@click.option("--limit", type=click.IntRange(0), metavar="N", help="Only the first N rows.")
+@click.option("--descending", is_flag=True, help="Put the largest value first.")
+@click.option("--limit", type=click.IntRange(0), metavar="N", help="Keep only the first N rows.")
 @click.option(
     "--against",
     metavar="COLUMN",
-    help="Compare with the list's measured maxima, in nm or eV, and calibrate the rest. It takes λmax after "
-    "--protocol dye, and else the strongest line.",
+    help="Compare with the measured maxima in this column of the list, and calibrate the rows that "
+    "have none. For absorption, λmax is compared if the group ran with --protocol dye, and "
+    "otherwise the strongest line.",
 )
 @compare_option
 @within_option
 @click.option(
     "--columns",
     metavar="A,B,...",
-    help="The columns of the table or of --csv, by key or as for --sort.  [default: as many as fit; all]",
+    help="Show only these columns, named as for --sort.  [default: as many as fit the terminal, and "
+    "all for --csv]",
 )
 @click.option(
     "--csv",
@@ -121,7 +124,7 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
     is_flag=False,
     flag_value="-",
     metavar="[FILE]",
-    help="Write the rows as CSV, to FILE or to stdout. FILE.xlsx is a workbook.",
+    help="Write the rows as CSV, to FILE or to stdout. A name that ends in .xlsx gives an Excel workbook.",
 )
 @click.option(
     "--sdf",
@@ -137,7 +140,11 @@ def _where(_context: click.Context, _option: click.Parameter, texts: tuple[str, 
     help="Write the geometries and charges as mol2: a file for each row, or all in one.",
 )
 @json_option
-@click.option("--dark", is_flag=True, help="With --json, list every state, not only those with f > 1e-5.")
+@click.option(
+    "--dark",
+    is_flag=True,
+    help="With --json, list every state, not only those with an oscillator strength above 1e-5.",
+)
 def command(
     group: str,
     band: tuple[float, float] | None,
@@ -158,7 +165,8 @@ def command(
 ) -> None:
     """Filter, sort and export the results of a screened group.
 
-    A range includes its ends, and either may be left out: `--gap 3:` means 3 eV or more.
+    Each filter keeps the rows whose value lies in a range. A range includes its ends, and either end may be
+    left out: `--gap 3:` means 3 eV or more.
     """
     if as_json and csv_file == "-":
         raise InputError("--json and --csv cannot both go to stdout. Give --csv a file.")

@@ -9,7 +9,7 @@ from aiida_molsiesta.workflows.options import JobOptions
 
 
 @click.command(
-    "run", cls=Command, example="run 'Nc1ccc(cc1)/N=N/c1ccccc1' --xc cam-b3lyp --solvent ethanol --out dye"
+    "run", cls=Command, example="run 'Nc1ccc(cc1)/N=N/c1ccccc1' --protocol dye --solvent ethanol --out dye"
 )
 @click.argument("molecule")
 @job_options
@@ -17,9 +17,9 @@ from aiida_molsiesta.workflows.options import JobOptions
 @measured_option
 @json_option
 def command(molecule: str, options: JobOptions, as_json: bool) -> None:
-    """Ground state, charges and absorption lines.
+    """Compute one molecule's spectrum and atomic charges.
 
-    MOLECULE is a file, a SMILES string, or the PK or UUID of a StructureData.
+    MOLECULE is a file, a SMILES string, or the PK or UUID of a StructureData node in the AiiDA database.
     """
     from aiida_molsiesta.cli.main_job import launch, load, write_geometries
 

@@ -22,19 +22,36 @@ _INTERRUPTED = 130
 @click.command("screen", cls=Command, example="screen dyes.csv --protocol dye --solvent-column solvent")
 @click.argument("path", metavar="FILE", type=click.Path(path_type=Path))
 @click.option(
-    "--group", "label", metavar="NAME", help="The AiiDA group that gets the rows.  [default: the file's name]"
+    "--group",
+    "label",
+    metavar="NAME",
+    help="Collect the results in this AiiDA group.  [default: the file's name]",
 )
 @click.option(
     "--max-concurrent",
     type=click.IntRange(1, 10_000),
     metavar="N",
-    help="How many molecules are active at once.  [default: one for each core, or 20 on a cluster]",
+    help="How many molecules are computed at once.  [default: one for each core, or 20 on a cluster]",
 )
-@click.option("--computer", metavar="LABEL", help="Run the jobs there, with its code for this package.")
-@click.option("--smiles-column", metavar="TITLE", help="The list's column of molecules, by title or number.")
-@click.option("--name-column", metavar="TITLE", help="The column, or the SD file's property, of names.")
-@click.option("--solvent-column", metavar="TITLE", help="The column, or the property, of each row's solvent.")
-@click.option("--encoding", metavar="NAME", help="The file's encoding if it is not Unicode: cp1251, gbk, ...")
+@click.option(
+    "--computer", metavar="LABEL", help="Run the jobs on this AiiDA computer, with its code for this package."
+)
+@click.option(
+    "--smiles-column",
+    metavar="TITLE",
+    help="Read the molecules from this column, given by its title or number.",
+)
+@click.option(
+    "--name-column",
+    metavar="TITLE",
+    help="Read the names from this column, or from this property of an SD file.",
+)
+@click.option(
+    "--solvent-column", metavar="TITLE", help="Read each molecule's solvent from this column or property."
+)
+@click.option(
+    "--encoding", metavar="NAME", help="The file's encoding if it is not Unicode, such as cp1251 or gbk."
+)
 @job_options
 @singlet_options
 @json_option
@@ -50,11 +67,11 @@ def command(
     options: JobOptions,
     as_json: bool,
 ) -> None:
-    """The main job on many molecules.
+    """Compute every molecule of a list, as `run` does for one.
 
     FILE is a .smi, .csv, .xlsx, .sdf or multi-frame .xyz file, which may be packed as .gz, or a folder.
-    Each of its records becomes a row of the group. The same command, run again, does only what is
-    missing.
+    Each molecule becomes a row of an AiiDA group, which `results` and `report` show. If you run the same
+    command again, it computes only what is missing.
     """
     from aiida_molsiesta.formats.molecules import ListOptions, read_many
     from aiida_molsiesta.formats.molecules.lists.solvent_column import with_solvents

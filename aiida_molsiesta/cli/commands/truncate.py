@@ -43,14 +43,21 @@ def parse_eta(text: str) -> float | dict[str, float]:
     metavar="I-J",
     multiple=True,
     required=True,
-    help="Make atom I a design atom and drop J's side, counted from 1. May be repeated.",
+    help="Cut the bond between atoms I and J, make I a design atom, and drop J's side. Atoms count "
+    "from 1. May be repeated.",
 )
 @click.option(
     "--eta-s",
     metavar="ETA",
-    help="η(2s) of the design atoms: one number, or C=0.91,O=1 (the paper's).  [default: tuned]",
+    help="The factor η(2s), which sets the length of a design atom's bond. Give one number, or one for"
+    " each element, as in C=0.91,O=1.  [default: tuned]",
 )
-@click.option("--fragment-charge", type=int, metavar="Q", help="Needed where a dropped part may be charged.")
+@click.option(
+    "--fragment-charge",
+    type=int,
+    metavar="Q",
+    help="The charge of the part that is kept. It is needed where a dropped part may be charged.",
+)
 @click.option("--embed", is_flag=True, help="Keep the dropped part as fitted point charges.")
 @job_options
 @no_singlet_options("A fragment's design atoms are made for one geometry.")
@@ -65,10 +72,11 @@ def command(
     options: JobOptions,
     as_json: bool,
 ) -> None:
-    """The main job on a fragment that ends in design atoms.
+    """Cut a molecule at single bonds, and compute one part of it.
 
-    MOLECULE is as for `run`, and --charge and --fix refer to it. With --relax, the fragment's geometry is
-    compared with the full molecule's, and so is that of a fragment with hydrogen caps.
+    The atom at each cut becomes a design atom, whose extra lone pair takes the place of the bond. MOLECULE
+    is given as for `run`, and --charge and --fix refer to the full molecule. With --relax, the fragment's
+    geometry is compared with the full molecule's, and so is that of a fragment with hydrogen caps.
     """
     from aiida_molsiesta.cli.main_job import launch, load, write_geometries
 
