@@ -10,7 +10,7 @@ import pytest
 from tests.conftest import ROOT
 from tests.services import environment
 
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 
 
 def commands(page):
@@ -53,7 +53,7 @@ def test_a_pages_links_lead_somewhere(page):
 
 def test_the_readme_leads_to_every_page():
     readme = (ROOT / "README.md").read_text()
-    assert [page.name for page in PAGES if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES if page.relative_to(ROOT).as_posix() not in readme] == []
 
 
 def test_the_steps_one_at_a_time_give_waters_dipole_and_charges(run):

@@ -1,4 +1,4 @@
-"""The three steps from a density to atomic charges. `docs/charges.md` lists their parameters."""
+"""The three steps from a density to atomic charges. `docs/howto/charges.md` lists their parameters."""
 
 from dataclasses import replace
 

@@ -13,7 +13,7 @@ SEMILOCAL_ADVICE = (
     "LDA and PBE lines usually lie about 0.4 eV from measured maxima, mostly too low in energy (azo dyes); "
     "--xc cam-b3lyp with --solvent NAME brings that to about 0.1 eV, but puts coumarins 0.4 eV too high."
 )
-# As docs/charges.md and docs/protocols.md give them.
+# As docs/howto/charges.md and docs/howto/protocols.md give them.
 _CHARGE_ERRORS = {
     **dict.fromkeys(("fast", "dye"), "a buried atom's can be off by 0.2 e or more"),
     "balanced": "a buried atom's can be off by 0.1 e",

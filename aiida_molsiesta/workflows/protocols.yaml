@@ -1,4 +1,4 @@
-# Each protocol has the shape of MoleculeWorkChain's ports. docs/protocols.md has their accuracy and cost.
+# Each protocol has the shape of MoleculeWorkChain's ports. docs/howto/protocols.md has their accuracy and cost.
 fast:
   basis:
     energy_shift_ry: 0.004

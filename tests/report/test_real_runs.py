@@ -1,4 +1,4 @@
-"""Real runs: their pages, their rows in a listing, and the recipes of docs/provenance.md."""
+"""Real runs: their pages, their rows in a listing, and the recipes of docs/howto/provenance.md."""
 
 import hashlib
 import re
@@ -68,7 +68,7 @@ def group(job, imported):
 @pytest.fixture(scope="module")
 def recipes():
     functions = {}
-    page = (Path(__file__).parents[2] / "docs" / "provenance.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "howto/provenance.md").read_text()
     for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(block, functions)
     return functions

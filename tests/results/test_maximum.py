@@ -133,7 +133,7 @@ def test_the_documented_query_finds_runs_by_their_maxima_with_the_measured_numbe
         lines.base.attributes.set_many(run([(energy, 0.5)])["transitions"])
         lines.store().base.links.add_incoming(job_node, LinkType.RETURN, "transitions")
         queue.link(queue.next_waiting(group, job.digest, ())[1], job_node)
-    page, names = (ROOT / "docs" / "provenance.md").read_text(), {}
+    page, names = (ROOT / "docs" / "howto/provenance.md").read_text(), {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     found = names["runs_absorbing"](group.label, 450, 550, "measured_nm")
     uuids = [row.workchain for row in read_rows(group)]

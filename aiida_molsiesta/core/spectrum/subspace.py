@@ -112,7 +112,7 @@ class Subspace:
         return vectors - _combined(inside, self.basis) / self._least
 
     def _outside(self, basis_rows: Array) -> Array:
-        """B A⁻¹ Bᵀ, by the four steps of "The lower bounds" in docs/response.md, whose symbols these are.
+        """B A⁻¹ Bᵀ, by the four steps of "The lower bounds" in docs/topics/response.md, with its symbols.
 
         The rows of B are M V and then the sources, and `basis_rows` is V Bᵀ.
         """

@@ -1,4 +1,4 @@
-"""A screening through PostgreSQL, RabbitMQ and SLURM, set up as docs/clusters.md says."""
+"""A screening through PostgreSQL, RabbitMQ and SLURM, set up as docs/howto/clusters.md says."""
 
 import json
 import subprocess
