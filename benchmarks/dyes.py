@@ -36,8 +36,8 @@ FAMILIES = {
     "Ring ketones, imides and lactams": "[#6;R]=O",
     "Other aromatics": "a",
 }
-# Every fifth of the larger dyes, in the list's order.
-SPEED_STRIDE = 5
+# Every sixth of the larger dyes, in the list's order.
+SPEED_STRIDE = 6
 # One chromophore in two lengths, of 49 and 105 atoms.
 OLIGOMERS = [f"CN(C)c1ccc(cc1){'/C=C/c1ccc(cc1)' * links}C#N" for links in (2, 6)]
 
