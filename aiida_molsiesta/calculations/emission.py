@@ -104,9 +104,9 @@ class VibronicCalculation(SingletCalculation):
         spec.output("vibronic", valid_type=VibronicData)
 
     def _engine_task(self) -> vibronic.Task:
-        emitted = self.inputs.emission._unwrap().energy if "emission" in self.inputs else None
+        singlet = self.inputs.emission._unwrap() if "emission" in self.inputs else None
         settings = settings_from(VibronicSettings, self.inputs.parameters.get_dict())
-        return vibronic.Task(*self._model(), _lines_of_maximum(self.inputs.transitions), emitted, settings)
+        return vibronic.Task(*self._model(), _lines_of_maximum(self.inputs.transitions), singlet, settings)
 
 
 def _lines_of_maximum(transitions: TransitionsData) -> tuple[Line, ...]:

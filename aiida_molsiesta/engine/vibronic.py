@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from aiida_molsiesta.core.basis.system import GroundState
+from aiida_molsiesta.core.excited.emission import Emission
 from aiida_molsiesta.core.excited.surface import vertical_gradient
 from aiida_molsiesta.core.excited.vibronic import Line, Vibronic, VibronicSettings, vibronic_bands
 from aiida_molsiesta.core.geometry import ANY_SOLVENT
@@ -19,7 +20,7 @@ class Task:
     scf_settings: ScfSettings
     response_settings: ResponseSettings
     lines: tuple[Line, ...]
-    emitted: float | None
+    singlet: Emission | None
     settings: VibronicSettings
 
 
@@ -31,4 +32,4 @@ def run(task: Task, report: Callable[[str], None]) -> Vibronic:
     molecule = Molecule(system.symbols, system.positions, system.charge)
     modes = partial(modes_near, molecule, ANY_SOLVENT if system.surroundings.solvent else None)
     gradient = partial(vertical_gradient, task.ground_state, task.scf_settings, task.response_settings)
-    return vibronic_bands(task.lines, task.emitted, modes, gradient, task.settings)
+    return vibronic_bands(task.lines, task.singlet, modes, gradient, task.settings)

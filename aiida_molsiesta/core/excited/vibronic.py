@@ -14,13 +14,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from aiida_molsiesta.core.ensemble.wigner import SOFT_PER_CM, Modes
+from aiida_molsiesta.core.excited.emission import Emission
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.settings import require_between
 from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_INVERSE_CM, KELVIN_IN_HARTREE
 from aiida_molsiesta.core.spectrum.maximum import BAND_FWHM_EV
 
 _SOFT = SOFT_PER_CM / HARTREE_IN_INVERSE_CM
-_POINTS_PER_WIDTH = 8
+_POINTS_PER_WIDTH, _WIDEST_EV = 8, 1.0
+# The emission keeps this share of the reorganisation energy, however much the absorption claims.
+_LEAST_SHARE = 0.25
 # A band is cut off below this share of its height.
 _TAIL = 1e-4
 # A line makes λmax if it adds this share of what the leading one does there.
@@ -39,7 +42,7 @@ class VibronicSettings:
     width_ev: float = 0.05
 
     def __post_init__(self) -> None:
-        require_between(self, temperature_k=(0, 2000), width_ev=(0.005, 1))
+        require_between(self, temperature_k=(0, 2000), width_ev=(0.005, _WIDEST_EV))
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,25 @@ def emission_band(vertical: float, oscillators: Oscillators, settings: VibronicS
     return _without_tails(energies, rates / rates.max())
 
 
+def relaxed_band(singlet: Emission, oscillators: Oscillators, settings: VibronicSettings) -> Band:
+    """The fall from the vertical energy to the emission's is the two states' reorganisation energies.
+
+    Where the modes claim more than that, the emission gets what the absorption leaves, so that the bands
+    meet at their origin. Where they claim less, the rest is the solvent's and other slow motion's. Half of
+    it is Marcus's λ, which adds a variance of 2λkT.
+    """
+    assert singlet.energy is not None
+    fall, claimed = max(singlet.vertical - singlet.energy, 0), float(oscillators.reorganisations.sum())
+    if (rest := fall - 2 * claimed) < 0:
+        share = max(fall - claimed, _LEAST_SHARE * fall) / claimed
+        oscillators = replace(oscillators, huang_rhys=share * oscillators.huang_rhys)
+    slow_ev = (
+        np.sqrt(8 * np.log(2) * max(rest, 0) * settings.temperature_k * KELVIN_IN_HARTREE) * HARTREE_IN_EV
+    )
+    width_ev = min(float(np.hypot(settings.width_ev, slow_ev)), _WIDEST_EV)
+    return emission_band(singlet.energy, oscillators, replace(settings, width_ev=width_ev))
+
+
 def lines_of_maximum(lines: Sequence[Line], maximum: float) -> tuple[Line, ...]:
     """Those that make λmax, the leading one first."""
     offsets = np.array([line.energy - maximum for line in lines]) * HARTREE_IN_EV / BAND_FWHM_EV
@@ -132,18 +154,19 @@ def lines_of_maximum(lines: Sequence[Line], maximum: float) -> tuple[Line, ...]:
 
 def vibronic_bands(
     lines: Sequence[Line],
-    emitted: float | None,
+    singlet: Emission | None,
     modes: Callable[[], Modes],
     gradient: Callable[[int], Array],
     settings: VibronicSettings,
 ) -> Vibronic:
-    """Of the lines that make λmax, and of the first singlet, whose vertical emission is `emitted`.
+    """Of the lines that make λmax, and of the relaxed first singlet if it emits.
 
     `gradient` gives that of the excitation energy of the singlet with a number.
     """
+    emitter = singlet if singlet is not None and singlet.energy else None
     warnings = [] if lines else ["There is no vibronic absorption band, since there is no λmax."]
     found = Vibronic(settings, tuple(lines), warnings=tuple(warnings))
-    numbers = [line.number for line in lines[:_MOST_GRADIENTS]] + [1] * (emitted is not None)
+    numbers = [line.number for line in lines[:_MOST_GRADIENTS]] + [1] * (emitter is not None)
     if not numbers:
         return found
     vibrations = modes()
@@ -152,8 +175,8 @@ def vibronic_bands(
     if lines:
         band = absorption_band([(line, states.get(line.number, leading)) for line in lines], settings)
         found = replace(found, absorption=band, reorganisation=float(leading.reorganisations.sum()))
-    if emitted is not None:
-        found = replace(found, emission=emission_band(emitted, states[1], settings))
+    if emitter is not None:
+        found = replace(found, emission=relaxed_band(emitter, states[1], settings))
 
     parts, is_soft = np.array([s.reorganisations for s in states.values()]), vibrations.frequencies < _SOFT
     imaginary = " and of ".join(map(vibrations.described, vibrations.imaginary()[:3]))

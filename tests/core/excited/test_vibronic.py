@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.constants import Boltzmann, physical_constants
+from scipy.signal import find_peaks
 from scipy.stats import poisson
 
 from aiida_molsiesta.core.ensemble.vibrations import modes_near, vibrations_of
 from aiida_molsiesta.core.ensemble.wigner import Modes, normal_modes
+from aiida_molsiesta.core.excited.emission import Emission
 from aiida_molsiesta.core.excited.vibronic import (
     Line,
     Oscillators,
@@ -16,6 +18,7 @@ from aiida_molsiesta.core.excited.vibronic import (
     absorption_band,
     emission_band,
     lines_of_maximum,
+    relaxed_band,
     vibronic_bands,
 )
 from aiida_molsiesta.core.machinery.units import DALTON_IN_ELECTRON_MASSES, HARTREE_IN_INVERSE_CM
@@ -24,6 +27,10 @@ from tests.force_field import molecule_of
 EV = 1 / physical_constants["Hartree energy in eV"][0]
 COLD = VibronicSettings(temperature_k=0, width_ev=0.02)
 QUANTUM, VERTICAL = 0.18 * EV, 3 * EV
+
+
+def singlet(vertical, emitted):
+    return Emission("emits", np.zeros((1, 3)), (), vertical, emitted)
 
 
 def areas_around(centres, energies, values):
@@ -58,6 +65,23 @@ def test_the_moments_are_those_of_warm_oscillators(modes, kelvin):
     assert moments == pytest.approx([1, 0, variance, factors @ quanta**3 / EV**3], abs=1e-5)
 
 
+def test_the_emission_never_starts_above_the_absorptions_origin():
+    mode = Oscillators(np.array([QUANTUM]), np.array([1.5]))
+    band = relaxed_band(singlet(VERTICAL, VERTICAL - 2.5 * QUANTUM), mode, COLD)
+    origin = band.energies[find_peaks(band.values, height=0.01)[0][-1]]
+    assert origin / EV == pytest.approx((VERTICAL - 1.5 * QUANTUM) / EV, abs=2e-3)
+
+
+def test_a_shift_that_no_mode_explains_gives_marcuss_gaussian():
+    band = relaxed_band(
+        singlet(VERTICAL, 2.6 * EV), Oscillators(np.ones(0), np.ones(0)), VibronicSettings(300, 0.005)
+    )
+    variance = np.average((band.energies / EV - 2.6) ** 2, weights=band.values / band.energies**3)
+    assert variance == pytest.approx(
+        2 * 0.2 * 300 * physical_constants["Boltzmann constant in eV/K"][0], rel=0.01
+    )
+
+
 def test_a_diatomics_huang_rhys_factor_is_that_of_its_displacement():
     stiffness, stretch, mass = 1.2, 0.1, 12.011 * 15.999 / 28.010 * DALTON_IN_ELECTRON_MASSES
     along = np.array([[0.6, 0, 0.8], [-0.6, 0, -0.8]])
@@ -81,7 +105,9 @@ def test_each_band_takes_the_gradient_of_its_own_singlet():
     chosen = lines_of_maximum(lines, 3.07 * EV)
     assert [line.number for line in chosen] == [3, 2]
     slopes = {1: 0.0, 2: 0.1, 3: 0.1}
-    found = vibronic_bands(chosen, 2 * EV, lambda: modes, lambda n: slopes[n] * np.eye(1, 3), COLD)
+    found = vibronic_bands(
+        chosen, singlet(2.2 * EV, 2 * EV), lambda: modes, lambda n: slopes[n] * np.eye(1, 3), COLD
+    )
     assert np.trapezoid(found.absorption.values, found.absorption.energies) == pytest.approx(0.7, rel=1e-3)
     assert found.emission.energies[[0, -1]] / EV == pytest.approx([2, 2], abs=0.05)
 
