@@ -105,7 +105,11 @@ class Molsiesta(Calculator):
 
     def _start(self, molecule: Molecule) -> MovingMolecule:
         given = self.parameters
-        chosen = {name: _plain(given[name]) for name in METHOD_OPTIONS if given[name] is not None}
+        chosen = {
+            name: np.asarray(given[name]).tolist() for name in METHOD_OPTIONS if given[name] is not None
+        }
+        if "xc" in chosen:
+            chosen["xc"] = str(chosen["xc"]).lower()
         mesh = protocol_inputs(given.protocol)["relax"]["optimiser"]["scf_parameters"]
         charges = None if given.point_charges is None else _point_charges(given.point_charges)
         method = method_from(protocol_method(given.protocol, mesh | chosen), charges)
@@ -127,7 +131,3 @@ def _point_charges(rows: Any) -> PointCharges:
     except (TypeError, ValueError):
         raise InputError("point_charges must be rows of four numbers: x, y, z in Å and a charge.") from None
     return point_charges_from(np.column_stack([x, y, z]), values)
-
-
-def _plain(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else np.asarray(value).tolist()

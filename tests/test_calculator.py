@@ -109,3 +109,12 @@ def test_a_singlet_has_its_own_energy_and_forces():
     atoms.calc.set(state=-1)
     with pytest.raises(InputError, match="a singlet's number"):
         atoms.get_potential_energy()
+
+
+def test_a_solvents_smiles_keeps_its_case():
+    """In lower case, cyclohexane's is benzene's."""
+    by_smiles, by_name = (
+        water(xc="LDA", solvent=solvent, scf={"mesh_cutoff_ry": 60}).get_potential_energy()
+        for solvent in ("C1CCCCC1", "cyclohexane")
+    )
+    assert by_smiles == pytest.approx(by_name, abs=1e-5)
