@@ -12,13 +12,16 @@ from aiida_molsiesta.core.groundstate.scf import ScfSettings
 from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
 from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
-from aiida_molsiesta.core.machinery.units import HARTREE_IN_RY
+from aiida_molsiesta.core.machinery.units import HARTREE_IN_EV, HARTREE_IN_RY
 from aiida_molsiesta.core.molecule.atoms import Molecule
 from aiida_molsiesta.core.molecule.checks import check_geometry
 from aiida_molsiesta.core.pipeline import solve_lines
 from aiida_molsiesta.core.spectrum.refinement import Spectrum
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings, SpectrumSettings
 from aiida_molsiesta.core.spectrum.subspace import SubspaceVectors
+
+# A window for the first band ends 0.4 eV or more above it. Other frames may absorb higher than that.
+_ROOM_FOR_MOTION = 0.8 / HARTREE_IN_EV
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,9 @@ class FrameSolver:
     def _lines(
         self, state: GroundState, settings: SpectrumSettings
     ) -> tuple[Spectrum, SubspaceVectors | None]:
+        if settings.first_band and settings.window_max_ry is None:
+            top = solve_lines(state, self._settings.response, settings)[0].window[1] + _ROOM_FOR_MOTION
+            settings = replace(settings, window_max_ry=top * HARTREE_IN_RY)
         spectrum, solver = solve_lines(state, self._settings.response, settings, self._guess(state))
         self._last = state, solver.responses[-1].amplitudes
         return spectrum, solver.vectors

@@ -69,3 +69,12 @@ def test_a_broken_frame_is_passed_over_and_a_poor_overlap_shows():
     # With its oxygen in a hydrogen's place, it is no longer the same molecule.
     swapped = system_of("OHH", [(0, 0, 0), (0.95, 0, 0), (-0.4, 1.9, 0)])
     assert solver.solve(swapped).followed.overlap < POOR_OVERLAP
+
+
+def test_a_window_for_the_first_band_holds_that_band_in_other_frames_too():
+    """Stretched, lithium hydride absorbs 0.8 eV lower, and its own window ends below the usual line."""
+    solver = FrameSolver(FrameSettings(ROUGH, RESPONSE, SpectrumSettings(first_band=True)))
+    frames = [system_of(["Li", "H"], [(0, 0, 0), (0, 0, length)]) for length in (2.2, 1.6)]
+    stretched, usual = (solver.solve(frame).spectrum for frame in frames)
+    assert usual.window == pytest.approx(stretched.window)
+    assert usual.transitions[0].energy == pytest.approx(own_lines(frames[1], 0.3)[0].energy, abs=1e-4)
