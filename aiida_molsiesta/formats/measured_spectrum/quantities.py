@@ -30,7 +30,7 @@ _PATTERNS = (
         MOLAR,
         rf"[εϵ]|(?<![a-z])(log|lg|ln)?eps(ilon)?(?![a-z])|{_MOLAR_UNIT}",
     ),
-    (MOLAR, r"molar (abs|ext|att)|absorptivity|(extinction|extinktions).?[ck]oeff|^(log|lg)(10)?[ (]*e\)?$"),
+    (MOLAR, r"molar (abs|ext|att)|absorptivity|ext(inction|inktions|\.)?.?[ck]oeff|^(log|lg)(10)?[ (]*e\)?$"),
     (ABSORBANCE, r"- ?(log|lg)(10)?[ (]*%?t|(log|lg)(10)?[ (]*(1|100|i0) ?/ ?%?[tir]|absorb[ae]n|吸光度"),
     ("absorptance", r"absorptance|^1(00)? ?- ?%?t"),
     (TRANSMITTANCE, r"tra?n?smi[st]|^%? ?trans\.?( ?\(?%\)?)?$|透[过過]率"),
@@ -38,7 +38,7 @@ _PATTERNS = (
     (ABSORBANCE, r"absorption|(?<![a-z])(abs|o\.?d)(?![a-z])|optical density|extin[ck]tion"),
     (TRANSMITTANCE, _letter("t")),
     (_REFLECTANCE, _letter("r")),
-    ("emission", r"(?<![a-z])emission|fluorescence|luminescence|phosphorescence"),
+    ("emission", r"(?<![a-z])(emission|(pl|fl|em)\.? intensity)|fluorescence|luminescence|phosphorescence"),
     (ABSORBANCE, rf"(?<![a-z])m?au(?![a-z])|{_letter('a')}"),
 )
 _PLAIN = str.maketrans("−–⁻⁰¹²³⁴⁵⁶_·⋅", "---0123456   ", '"{}$\\')
