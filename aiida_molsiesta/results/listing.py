@@ -141,21 +141,8 @@ def list_results(
     rows, unknown = filtered(rows, {key: wanted for key, wanted in filters.items() if key not in later})
     comparison, compared = None, None
     if against is not None:
-        from aiida_molsiesta.results.comparison import compare as compare_rows
-
-        is_dye = {row[key_of["protocol"]] for row in rows if row["status"] == "ok"} == {"dye"}
-        subject = "lambda_max" if is_dye else "strongest"
         has_emission = any(each.get(key_of["emission_outcome"]) for each in values.values())
-        if compare == "emission" and not has_emission:
-            raise InputError("No row has an emission to compare. Screen the list again with --emission.")
-        if compare == "emission" or (
-            not compare and has_emission and _NAMES_EMISSION.search(against.lower())
-        ):
-            subject = "emission"
-        note_key = key_of["emission_note"] if subject == "emission" else None
-        comparison = compare_rows(rows, against, key_of[f"{subject}_ev"], note_key)
-        compared = key_of[f"{subject}_nm"]
-        comparison.notes.extend(_mixtures(rows, key_of))
+        comparison, compared = _compare(rows, against, compare, key_of, has_emission)
     rows, more_unknown = filtered(rows, later)
     left_out["unknown"] = unknown + more_unknown
     rows = in_order(rows, sort, descending, is_own=sort in own.values())
@@ -248,6 +235,32 @@ def _check(
             raise InputError(f"A band needs two different wavelengths above 0 nm, not {band}.")
     if limit is not None and limit < 0:
         raise InputError(f"The limit must not be negative, as {limit} is.")
+
+
+def _compare(
+    rows: Sequence[dict[str, Any]],
+    column: str,
+    measured: str | None,
+    key_of: Mapping[str, str],
+    has_emission: bool,
+) -> tuple["Comparison", str]:
+    """With the key of the wavelengths that were compared."""
+    from aiida_molsiesta.results.comparison import compare
+
+    advice = "Screen the list again with --emission."
+    if measured == "emission" and not has_emission:
+        raise InputError(f"No row has an emission to compare. {advice}")
+    is_emission = measured == "emission" if measured else _NAMES_EMISSION.search(column.lower())
+    if is_emission and has_emission:
+        subject, note_key = "emission", key_of["emission_note"]
+    else:
+        is_dye = {row[key_of["protocol"]] for row in rows if row["status"] == "ok"} == {"dye"}
+        subject, note_key = "lambda_max" if is_dye else "strongest", None
+    comparison = compare(rows, column, key_of[f"{subject}_ev"], note_key)
+    comparison.notes.extend(_mixtures(rows, key_of))
+    if is_emission and not has_emission:
+        comparison.notes.append(f"Warning: {column} sounds like an emission, but no row has one. {advice}")
+    return comparison, key_of[f"{subject}_nm"]
 
 
 def _mixtures(rows: Sequence[Mapping[str, Any]], key_of: Mapping[str, str]) -> Iterator[str]:

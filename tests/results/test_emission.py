@@ -79,3 +79,4 @@ def test_a_group_without_emission_cannot_compare_it(aiida_profile):
     )
     with pytest.raises(InputError, match="with --emission"):
         list_results(group, against="em", compare="emission")
+    assert "sounds like an emission" in list_results(group, against="em").comparison.notes[-1]
