@@ -11,6 +11,7 @@ from aiida_molsiesta.core.ensemble.follow import POOR_OVERLAP
 from aiida_molsiesta.core.machinery.errors import MolsiestaError
 from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
+from aiida_molsiesta.formats.molecules.smiles import salt_notes
 from aiida_molsiesta.report.band import FRAME_COLUMNS, band_figures, frame_rows, plotted_range
 from aiida_molsiesta.report.drawing import drawing
 from aiida_molsiesta.report.page import render
@@ -59,6 +60,7 @@ def ensemble_page(
         run=run,
         result=result,
         problem=problem,
+        notices=[*salt_notes(result.get("smiles")), *result.get("warnings", ())],
         source=_SOURCES.get(result.get("source", "")),
         figures=band_figures(result),
         window=window_ev(result) if band else None,

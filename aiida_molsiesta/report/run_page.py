@@ -10,7 +10,9 @@ from aiida_molsiesta.core.machinery.errors import InputError, MolsiestaError
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.molecule.atoms import hill_formula
 from aiida_molsiesta.core.molecule.bonds import covalent_radii
+from aiida_molsiesta.core.spectrum.maximum import BAND_FWHM_EV
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
+from aiida_molsiesta.formats.molecules.smiles import salt_notes
 from aiida_molsiesta.report.drawing import bonds_of, drawing, smiles_drawing
 from aiida_molsiesta.report.emission import emission_colour, plotted_bands
 from aiida_molsiesta.report.page import plotted_spectrum, render
@@ -30,7 +32,6 @@ from aiida_molsiesta.results.warnings import (
     force_field_warning,
 )
 
-_FWHM_EV = 0.3
 _DRAWING_SIZE = (240, 140)
 _MOST_MEASURED_POINTS = 2000
 
@@ -85,13 +86,13 @@ def run_page(
         result=result,
         spectrum=spectrum,
         in_nm=in_nm,
-        colours=colours(result, _FWHM_EV) if spectrum else {},
+        colours=colours(result, BAND_FWHM_EV) if spectrum else {},
         emission_colour=emission_colour(result),
-        fwhm_ev=_FWHM_EV,
         advice=SEMILOCAL_ADVICE if result.get("xc") in SEMILOCAL else None,
         charges_sentence=charges_sentence(result),
         charges_warning=force_field_warning(result),
         problem=problem,
+        notices=[*salt_notes(result.get("smiles")), *result.get("warnings", ())],
         structure=structure,
         origin=_origin(inputs.structure),
         drawing=smiles_drawing(result["smiles"], _DRAWING_SIZE)

@@ -9,7 +9,7 @@ import pytest
 from aiida import orm
 from click.testing import CliRunner
 
-from aiida_molsiesta.calculations.structure import new_structure
+from aiida_molsiesta.calculations.structure import made_structure, new_structure
 from aiida_molsiesta.cli import main
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.formats.measured_spectrum import MeasuredSpectrum
@@ -201,3 +201,14 @@ def test_the_command_finds_a_run_by_pk_or_uuid(truncation, job, tmp_path):
     assert report(truncation.pk).stdout.strip() == str(tmp_path / f"script-b-methoxy-b-{truncation.pk}.html")
     refused = report(job.outputs.ground_state.uuid)
     assert refused.exit_code == 1 and f"belongs to the run {job.pk}" in refused.stderr
+
+
+def test_a_salts_page_names_what_was_left_out(aiida_profile):
+    """A screening keeps the note with the row, so the run has only the string."""
+    positions_ang = np.array([(0, 0, 0), (0, 0, 1.18)])
+    structure = made_structure("CN", positions_ang, "[K+].[C-]#N", "", ())
+    overrides = {"charge": -1, "spectrum": None, "charge_fit": None}
+    run = run_in_foreground(
+        MoleculeWorkChain.get_builder_from_protocol(structure, "fast", overrides=overrides)
+    )
+    assert re.search(r'class="notice">This is a salt[^<]*Left out: \[K\+\]', run_page(run))

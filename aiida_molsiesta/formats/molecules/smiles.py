@@ -59,6 +59,11 @@ def read_smiles(text: str) -> Graph:
     return _graph(_skeleton(salt.chromophore), text, salt)
 
 
+def salt_notes(text: str | None) -> tuple[str, ...]:
+    """What is left out of a string that has been read before."""
+    return _parsed(text).notes if text and "." in text else ()
+
+
 def read_drawing(mol: Mol, notes: Sequence[str]) -> Graph:
     """The graph of a sanitised mol file whose coordinates are of no use."""
     salt = split_salt(mol)
