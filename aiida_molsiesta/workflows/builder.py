@@ -68,9 +68,8 @@ def import_builder(
     named = {**protocol_inputs(options.protocol).get("method", {}), **options.method}
     wanted = functional_named(named.get("xc", own.name))
     if wanted.pseudo_xc != own.name:
-        raise InputError(
-            f"--xc {wanted.name} needs a run of {wanted.pseudo_xc.upper()}, not {own.name.upper()}."
-        )
+        option = f"--xc {wanted.name}" if "xc" in options.method else f"--protocol {options.protocol}"
+        raise InputError(f"{option} needs a run of {wanted.pseudo_xc.upper()}, not {own.name.upper()}.")
     isolate = options.isolate or wanted.is_hybrid or "dispersion" in options.method
     ports = {**import_run(folder), "xc": wanted.name, "isolate": isolate}
     return _builder(ports["structure"], code, ports, options, announce)

@@ -95,3 +95,8 @@ def test_the_job_gets_one_node_with_what_was_changed_on_the_builder():
     result = get_result(node)
     # One s and three p orbitals on each atom.
     assert (result["protocol"], result["xc"], len(result["eigenvalues_ev"])) == ("fast", "pbe", 8)
+
+
+def test_dispersion_without_parameters_is_refused_before_anything_runs():
+    with pytest.raises(InputError, match="no parameters for LRC-WPBE"):
+        builder("dye", dispersion=True)

@@ -27,7 +27,6 @@ from aiida_molsiesta.core.machinery.mesh import Mesh
 from aiida_molsiesta.core.machinery.settings import require_between, settings_from
 from aiida_molsiesta.core.machinery.threads import blas_threads_for
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
-from aiida_molsiesta.core.method.functionals import FUNCTIONALS
 from aiida_molsiesta.core.method.method import Method
 from aiida_molsiesta.core.molecule.rigid_motion import without_rigid_motion
 from aiida_molsiesta.core.on_mesh.box import mesh_around, mesh_step
@@ -140,12 +139,7 @@ def check_system(system: System) -> None:
         raise InputError(
             f"{electrons} electrons leave none of the {system.orbital_count} basis orbitals empty."
         )
-    if system.dispersion and system.functional.dispersion_name is None:
-        *others, last = (name for name, each in FUNCTIONALS.items() if each.dispersion_name)
-        raise InputError(
-            f"D3(BJ) has no parameters for {system.method.xc.upper()}, and those of another functional "
-            f"would not fit. Use --dispersion with --xc {', '.join(others)} or {last}."
-        )
+    system.method.check()
     for kind in system.species:
         if kind.xc and kind.xc != system.functional.pseudo_xc:
             raise InputError(

@@ -12,7 +12,7 @@ from aiida_molsiesta.core.machinery.arrays import Array
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.settings import check_names, settings_from
 from aiida_molsiesta.core.machinery.units import FIELD_IN_V_PER_ANG
-from aiida_molsiesta.core.method.functionals import Functional, functional_named
+from aiida_molsiesta.core.method.functionals import FUNCTIONALS, Functional, functional_named
 from aiida_molsiesta.core.method.solvents import solvent_from
 from aiida_molsiesta.core.method.surroundings import PointCharges, Surroundings
 
@@ -41,6 +41,15 @@ class Method:
     @cached_property
     def functional(self) -> Functional:
         return functional_named(self.xc, self.omega)
+
+    def check(self) -> None:
+        """For a new calculation. An earlier release may have stored a method that this refuses."""
+        if self.dispersion and self.functional.dispersion_name is None:
+            *others, last = (name for name, each in FUNCTIONALS.items() if each.dispersion_name)
+            raise InputError(
+                f"D3(BJ) has no parameters for {self.xc.upper()}, and those of another functional "
+                f"would not fit. Use --dispersion with --xc {', '.join(others)} or {last}."
+            )
 
     def summary(self) -> dict[str, Any]:
         """Its keys in a result. Each but `xc` is absent where it does not apply."""
