@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.method.solvents import solvent_name
 from aiida_molsiesta.results.columns import COMPARED, Column
 from aiida_molsiesta.results.listing import Listing
 
@@ -60,10 +61,8 @@ def _repeats_the_solvent(rows: Sequence[Mapping[str, Any]], key: str) -> bool:
 
 @cache
 def _solvent_name(text: str) -> str | None:
-    from aiida_molsiesta.core.method.solvents import solvent_from
-
     try:
-        return "" if text.casefold() in ("", "vacuum", "gas") else solvent_from(text).name
+        return solvent_name(text)
     except InputError:
         return None
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from aiida_molsiesta.core.machinery.errors import InputError
+from aiida_molsiesta.core.method.solvents import solvent_name
 from aiida_molsiesta.formats.measurements import cell_numbers
 from aiida_molsiesta.results.columns import Column
 
@@ -42,15 +43,8 @@ def checked_filters(filters: Filters, ours: Sequence[Column], own: Collection[st
             low, high = wanted
             if not (-math.inf if low is None else low) <= (math.inf if high is None else high):
                 raise InputError(f"The range of {key} is empty: it goes from {low} to {high}.")
-        checked[key] = _solvent_name(wanted) if key == "solvent" and isinstance(wanted, str) else wanted
+        checked[key] = solvent_name(wanted) if key == "solvent" and isinstance(wanted, str) else wanted
     return checked
-
-
-def _solvent_name(text: str) -> str:
-    """As the rows have it, from any spelling that --solvent takes or the table shows."""
-    from aiida_molsiesta.core.method.solvents import solvent_from
-
-    return "" if text.strip().casefold() in ("", "vacuum") else solvent_from(text).name
 
 
 def filtered(rows: Rows, filters: Filters) -> tuple[Rows, int]:

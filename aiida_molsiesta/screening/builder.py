@@ -25,10 +25,9 @@ from aiida_molsiesta.processes.builders import builder_inputs
 from aiida_molsiesta.processes.cleanup import is_here
 from aiida_molsiesta.screening.job import BY_ELEMENT, ScreenJob
 from aiida_molsiesta.workflows.builder import job_builder
+from aiida_molsiesta.workflows.ensemble.batches import JOBS_ON_A_CLUSTER
 from aiida_molsiesta.workflows.options import JobOptions
 from aiida_molsiesta.workflows.siesta.ports import family_pseudos, siesta_makes_species
-
-_ON_A_CLUSTER = 20
 
 
 def with_computer(options: JobOptions, label: str) -> JobOptions:
@@ -112,9 +111,8 @@ def _default_lanes(inputs: dict[str, Any]) -> int:
     job = inputs.get("siesta") or inputs["ground_state"]["scf"]
     if not is_here(job["code"].computer):
         # The isolation and the spectrum may still run here.
-        return (
-            core_count() if any(is_here(other["code"].computer) for other in _jobs(inputs)) else _ON_A_CLUSTER
-        )
+        is_partly_here = any(is_here(other["code"].computer) for other in _jobs(inputs))
+        return core_count() if is_partly_here else JOBS_ON_A_CLUSTER
     settings = job["options"].get_dict() if "options" in job else job.get("metadata", {}).get("options", {})
     resources = settings.get("resources", {})
     ranks = resources.get("tot_num_mpiprocs") or resources.get("num_mpiprocs_per_machine", 1)

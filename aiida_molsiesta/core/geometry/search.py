@@ -7,6 +7,7 @@ decide the colour and a few random starts cannot cover them. Only what is return
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 from rdkit import Chem
@@ -39,6 +40,7 @@ _MOST_LOOKS = 2
 # Up to this many atoms, a search is so cheap that every start that may win is refined to the end.
 _SMALL = 30
 _MOST_STEPS_OF_A_FLIP = 15
+_hope, _energy = attrgetter("hope"), attrgetter("energy")
 
 
 def search_conformers(mol: Mol, settings: SearchSettings, names: Sequence[str]) -> Conformers:
@@ -215,11 +217,3 @@ class _Race:
         twins = [old for old in finished if match(key(new.descent.positions), key(old.descent.positions))]
         others = [old for old in finished if old not in twins]
         return sorted([*others, min([*twins, new], key=_energy)], key=_energy)
-
-
-def _hope(runner: _Runner) -> float:
-    return runner.hope
-
-
-def _energy(runner: _Runner) -> float:
-    return runner.energy

@@ -17,6 +17,7 @@ _IN_BUFFER = re.compile(
     "water|solution|in|at|x|[mμun]?m|mol|l|bis|hcl|naoh|koh|nacl|kcl|edta|sodium|potassium|na|k|te|"
     "phosphate|acetate|borate|citrate|(bi)?carbonate|cacodylate|glycine|britton|robinson"
 )
+_NO_SOLVENT = ("gas", "gasphase", "vacuum", "vapor", "vapour")
 _TWO_NUMBERS = "give its static and its optical permittivity (n²), as in 24.85,1.85"
 _NUMBER = r"(\d+\.?\d*(?:[eE]\+?\d+)?)"
 
@@ -53,6 +54,11 @@ def solvent_from(text: str) -> Solvent:
         f"The solvent {text!r} is not known. The nearest names are {'; '.join(nearest)}. "
         f"For any other, {_TWO_NUMBERS}."
     )
+
+
+def solvent_name(text: str) -> str:
+    """As a table's rows have it: empty for a blank, and for a word that means no solvent."""
+    return "" if not text.strip() or _plain(text) in _NO_SOLVENT else solvent_from(text).name
 
 
 def solvent_notes(text: str) -> tuple[str, ...]:

@@ -10,13 +10,13 @@ from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.machinery.threads import core_count, thread_variables, threads_per_lane
 from aiida_molsiesta.processes.cleanup import is_here
 
-_ON_A_CLUSTER = 20
+JOBS_ON_A_CLUSTER = 20
 # A job starts cold, so fewer frames than this are not worth another.
 _FEWEST_FRAMES = 3
 
 
 def concurrency(settings: EnsembleSettings, code: orm.AbstractCode) -> int:
-    return settings.max_concurrent or (core_count() if is_here(code.computer) else _ON_A_CLUSTER)  # type: ignore[arg-type]
+    return settings.max_concurrent or (core_count() if is_here(code.computer) else JOBS_ON_A_CLUSTER)  # type: ignore[arg-type]
 
 
 def next_batches(pending: Sequence[int], jobs: int, frames_per_job: int) -> list[list[int]]:

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from aiida_molsiesta.core.machinery.errors import InputError
-from aiida_molsiesta.core.method.solvents import solvent_from, solvent_notes
+from aiida_molsiesta.core.method.solvents import solvent_from, solvent_name, solvent_notes
 from aiida_molsiesta.formats.molecules.entry import Entry
-from aiida_molsiesta.formats.molecules.lists.titles import find_title, plain
-
-_NO_SOLVENT = ("gas", "gasphase", "vacuum", "vapor", "vapour")
+from aiida_molsiesta.formats.molecules.lists.titles import find_title
 
 
 def with_solvents(entries: Sequence[Entry], title: str) -> list[Entry]:
@@ -21,9 +19,9 @@ def with_solvents(entries: Sequence[Entry], title: str) -> list[Entry]:
 
 def _with_solvent(entry: Entry, title: str) -> Entry:
     cell = next((entry.columns[found] for found in find_title(entry.columns, title)), "")
-    if plain(cell) in _NO_SOLVENT:
-        return entry
     try:
-        return replace(entry, solvent=solvent_from(cell).name, notes=(*entry.notes, *solvent_notes(cell)))
+        # A blank is no word for the vacuum here, and `solvent_from` says so.
+        name = solvent_name(cell) if cell.strip() else solvent_from(cell).name
+        return replace(entry, solvent=name or None, notes=(*entry.notes, *solvent_notes(cell)))
     except InputError as error:
         return replace(entry, reason=f"{entry.place}: {error}")
