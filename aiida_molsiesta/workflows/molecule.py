@@ -194,6 +194,9 @@ class MoleculeWorkChain(WorkChain, QuickLinks):
     def run_spectrum(self) -> ToContext:
         self.report("Spectrum.")
         inputs = {**self.exposed_inputs(SpectrumWorkChain, "spectrum"), "ground_state": self.ctx.ground_state}
+        if self._is_fragment() and inputs["parameters"].get("first_band"):
+            # The first band may be an artefact of the cut, which shows only afterwards.
+            inputs["parameters"] = orm.Dict(inputs["parameters"].get_dict() | {"first_band": False})
         return ToContext(run=self.submit(SpectrumWorkChain, **called_as("spectrum", inputs)))
 
     def inspect_spectrum(self) -> ExitCode | None:

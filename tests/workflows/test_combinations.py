@@ -42,6 +42,17 @@ def test_a_fragments_first_triplet_is_no_artefact_and_its_field_is_in_axes_that_
     assert any("axes of a geometry that was made here" in text for text in result["warnings"])
 
 
+def test_a_fragments_window_does_not_end_at_a_first_band_that_is_an_artefact():
+    butene = load_molecule("C=CCC", geometry="mmff").structure
+    job = WorkflowFactory("molsiesta.molecule").get_builder_from_protocol(
+        butene, "dye", overrides={"charge_fit": None}
+    )
+    cut = WorkflowFactory("molsiesta.truncation").get_builder_from_job(job, cuts=[[3, 4]], eta_s={"C": 0.9})
+    lines = get_truncation_result(run_in_foreground(cut))["transitions"]
+    first, *others = (line["artefact"] for line in lines if line["oscillator_strength"] > 0.01)
+    assert first and not all(others)
+
+
 def test_an_ensemble_names_its_whole_model(tmp_path):
     ase.io.write(tmp_path / "md.xyz", Atoms(*WATER) + Atoms(WATER[0], np.add(WATER[1], (0.3, -2.8, 0.2))))
     spectrum = {"parameters": {"window_max_ry": 0.7}, "response": {"parameters": {"tda": True}}}
