@@ -13,8 +13,9 @@ from tests.services import environment
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
 
 
-def commands(page):
-    return "".join(re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
+def commands(page, fence="sh"):
+    """Quick blocks are fenced as `sh`, and long ones as `bash`."""
+    return "".join(re.findall(rf"^```{fence}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
 
 
 def anchors(page):
@@ -42,6 +43,18 @@ def run(tmp_path_factory):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
 def test_a_pages_commands_run(run, page):
     assert run("bash", "-e", "-c", commands(page))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in (ROOT / "README.md", *PAGES) if commands(page, "bash")],
+    ids=lambda page: page.stem,
+)
+def test_a_pages_long_commands_run(run, page):
+    printed = run("bash", "-e", "-c", commands(page, "bash"))
+    # A screening exits with 0 even if its molecules fail.
+    assert printed and not re.search(r"\d (failed|bad)\b", printed), printed
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)

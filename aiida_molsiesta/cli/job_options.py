@@ -374,7 +374,8 @@ def import_options(command: Callable[..., None]) -> Callable[..., None]:
         command,
         _protocol(
             "paper",
-            "Here the protocol sets only the points of the charge fit and the settings of the spectrum.",
+            "Here the protocol sets only the points of the charge fit and the settings of the spectrum, "
+            "and with dye the functional.",
         ),
         *_IMPORT_OPTIONS,
     )
