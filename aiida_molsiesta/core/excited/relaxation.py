@@ -123,9 +123,21 @@ class _Path:
             is_settled = self._count > 1 and self.progress.last.solvent_lag < _LARGEST_SOLVENT_LAG
             if is_last and is_settled and descent.expected_gain < tolerance:
                 return self._step
+            if descent.expected_gain < 2 * noise and (lowest := self._stalled_at(tolerance)):
+                return lowest
             if self._count >= max(self._settings.max_steps, len(self.progress.steps)):
                 raise _StoppedError("unconverged", f"has not reached a minimum in {self._count} steps")
             descent.advance()
+
+    def _stalled_at(self, tolerance: float) -> SingletStep | None:
+        """The lowest step, if the last two gained nothing. The mesh's ripple pushes on soft modes."""
+        assert self.progress is not None
+        steps = self.progress.steps[: self._count]
+        # The solvent has not settled in the first two.
+        if self._xtb is None or len(steps) < 5:
+            return None
+        before, lowest = (min(some, key=lambda step: step.energy) for some in (steps[:-2], steps))
+        return lowest if lowest.energy > before.energy - tolerance and lowest not in steps[:2] else None
 
     @property
     def _step(self) -> SingletStep:

@@ -1,4 +1,4 @@
-"""An excited singlet as the terms see it. docs/emission.md has the equations."""
+"""An excited singlet as the terms see it. `core/excited/gradient.py` has the equations."""
 
 from dataclasses import dataclass
 
