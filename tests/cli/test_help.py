@@ -5,7 +5,7 @@ import pytest
 
 from aiida_molsiesta import InputError
 from aiida_molsiesta.cli import main
-from aiida_molsiesta.cli.job_options import parse_field, parse_window
+from aiida_molsiesta.cli.option_values import parse_field, parse_window
 
 _CONTEXT = click.Context(main)
 COMMANDS = [main.get_command(_CONTEXT, name) for name in main.list_commands(_CONTEXT)]

@@ -11,7 +11,7 @@ from aiida.common.links import LinkType
 from aiida.tools.archive import import_archive
 
 from aiida_molsiesta.calculations import artefacts
-from aiida_molsiesta.cli.job_options import parse_window
+from aiida_molsiesta.cli.option_values import parse_window
 from aiida_molsiesta.core.spectrum.maximum import BAND_FWHM_EV
 from aiida_molsiesta.data.maximum import MAXIMUM_KEYS, REACH_KEY, maximum_attributes
 from aiida_molsiesta.data.spectrum import TransitionsData

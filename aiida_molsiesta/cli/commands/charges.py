@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import parse_atoms
+from aiida_molsiesta.cli.option_values import parse_atoms
 from aiida_molsiesta.cli.output import json_option, print_json, print_table, say
 from aiida_molsiesta.core.machinery.errors import InputError
 

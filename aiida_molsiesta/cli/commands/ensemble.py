@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import job_options, measured_option, no_singlet_options, parse_atoms
+from aiida_molsiesta.cli.job_options import job_options, no_singlet_options
+from aiida_molsiesta.cli.option_values import measured_option, parse_atoms
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.ensemble.settings import EnsembleSettings
 from aiida_molsiesta.core.machinery.errors import InputError

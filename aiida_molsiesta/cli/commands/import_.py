@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import import_options, measured_option
+from aiida_molsiesta.cli.job_options import import_options
+from aiida_molsiesta.cli.option_values import measured_option
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.workflows.options import JobOptions
 

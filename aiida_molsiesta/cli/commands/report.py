@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import compare_option, measured_option, nm_option, within_option
+from aiida_molsiesta.cli.option_values import compare_option, measured_option, nm_option, within_option
 from aiida_molsiesta.core.machinery.errors import InputError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import compare_option, parse_band_nm, within_option
+from aiida_molsiesta.cli.option_values import compare_option, parse_band_nm, within_option
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.results.columns import ALL, COMPARED, COMPUTED_MARK, FIRST_KEYS, Column

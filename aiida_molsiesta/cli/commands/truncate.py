@@ -5,7 +5,8 @@ import re
 import click
 
 from aiida_molsiesta.cli.help import Command
-from aiida_molsiesta.cli.job_options import job_options, measured_option, no_singlet_options
+from aiida_molsiesta.cli.job_options import job_options, no_singlet_options
+from aiida_molsiesta.cli.option_values import measured_option
 from aiida_molsiesta.cli.output import json_option, say
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.workflows.options import JobOptions

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from rdkit import Chem
 from scipy.spatial.transform import Rotation
 
-from aiida_molsiesta.cli.job_options import parse_window
 from aiida_molsiesta.cli.main_job import xyz_frame
+from aiida_molsiesta.cli.option_values import parse_window
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from tests.conftest import ROOT

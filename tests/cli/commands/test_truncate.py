@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from aiida_molsiesta.cli import main
 from aiida_molsiesta.cli.commands.truncate import parse_cuts, parse_eta
-from aiida_molsiesta.cli.job_options import parse_atoms
+from aiida_molsiesta.cli.option_values import parse_atoms
 from tests.conftest import ROOT
 
 CARBAMATE = ROOT / "examples" / "benzyl_carbamate.xyz"
