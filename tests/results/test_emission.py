@@ -41,7 +41,7 @@ def emission_group(label, title="emission_nm"):
 
 
 def test_the_documented_command_finds_the_dyes_for_a_blue_laser(aiida_profile):
-    group, page = emission_group("emission: 488"), (ROOT / "docs" / "emission.md").read_text()
+    group, page = emission_group("emission: 488"), (ROOT / "docs" / "howto/emission.md").read_text()
     options = shlex.split(re.search(r"^molsiesta results dyes (.*)", page, re.MULTILINE)[1])
     done = CliRunner().invoke(main, ["results", group.label, *options, "--json"])
     rows = json.loads(done.stdout)
