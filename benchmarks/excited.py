@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from ase import Atoms
-from in_process import ground_state, print_header, print_row, response_settings, spectrum
+from in_process import ground_state, print_header, print_row, response_settings, scf_settings, spectrum
 
 from aiida_molsiesta import Molsiesta
 from aiida_molsiesta.core.excited import surface
@@ -72,8 +72,8 @@ def distances(positions):
 def largest_difference(name):
     """Of the distance between any two atoms, in Å."""
     made, theirs = lowest_conformer(MOLECULES[name], 1), json.loads(SINGLETS.read_text())["minima"][name]
-    state = ground_state(made.symbols, made.positions_ang / BOHR_IN_ANG, "balanced", "lrc-wpbe")
-    found = relax_singlet(state, ScfSettings(250), response_settings("balanced"), EmissionSettings())
+    state = ground_state(made.symbols, made.positions_ang / BOHR_IN_ANG, "precise", "lrc-wpbe")
+    found = relax_singlet(state, scf_settings("precise"), response_settings("precise"), EmissionSettings())
     assert found.outcome in ("emits", "dark")
     return np.abs(distances(found.positions * BOHR_IN_ANG) - distances(theirs)).max(), len(found.steps)
 

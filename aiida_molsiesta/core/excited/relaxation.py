@@ -26,6 +26,8 @@ _NOISE_IN_TOLERANCES = 5
 _LARGEST_SOLVENT_LAG = 0.03 / HARTREE_IN_EV
 # TDDFT fails near a crossing with the ground state: below this energy, or this share of the vertical one.
 _CROSSING, _CROSSING_SHARE = 0.5 / HARTREE_IN_EV, 0.4
+# Of 2,937 fluorophores in Joung et al.'s database (Sci. Data 7, 295), 13 emit less of what they absorb.
+_SMALLEST_SHARE_KEPT = 0.6
 # A bond twists if it turns by more than the first angle, and to beyond the second.
 _TURN_DEGREES, _TWISTED_DEGREES = 30, 65
 
@@ -61,6 +63,10 @@ def relax_singlet(
         if step.strength < BRIGHT:
             reason = f"is dark (f = {step.strength:.4f} at {step.excitation * HARTREE_IN_EV:.2f} eV)"
             raise _StoppedError("dark", reason)
+        assert path.progress is not None
+        if (kept := step.excitation / path.progress.vertical) < _SMALLEST_SHARE_KEPT:
+            reason = f"loses {1 - kept:.0%} of its energy, and so heads for a crossing with the ground state"
+            raise _StoppedError("crossing", reason)
     except _StoppedError as stop:
         assert path.progress is not None
         steps, warning = path.progress.steps, f"No emission is given, since the first singlet {stop.reason}."
