@@ -14,6 +14,7 @@ from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh, solve_gr
 from aiida_molsiesta.core.machinery.errors import InputError
 from aiida_molsiesta.core.machinery.memory import NotEnoughMemoryError
 from aiida_molsiesta.core.machinery.settings import settings_from
+from aiida_molsiesta.core.method.method import Method
 from tests.helpers import BENT_FORMALDEHYDE, WATER, ground_state, species, system_of
 
 COARSE = ScfSettings(mesh_cutoff_ry=120)
@@ -151,7 +152,7 @@ def test_an_open_shell_with_an_even_count_is_named():
         ({"charge": 1}, "odd number"),
         ({"charge": 8}, "no valence"),
         ({"charge": -40}, "empty"),
-        ({"xc": "pbe"}, "made for LDA"),
+        ({"method": Method("pbe")}, "made for LDA"),
     ],
 )
 def test_impossible_systems_are_refused(change, message):

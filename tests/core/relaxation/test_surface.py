@@ -8,7 +8,7 @@ from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG
 from aiida_molsiesta.core.molecule.bonds import BONDED_STRETCH, pair_distances, pair_stretches
 from aiida_molsiesta.core.relaxation.search import RelaxSettings, minimise
 from aiida_molsiesta.core.relaxation.surface import EnergySurface
-from aiida_molsiesta.engine import relaxation
+from aiida_molsiesta.engine import files, relaxation
 from aiida_molsiesta.formats.molecules.conformers import lowest_conformer
 from tests.helpers import BENT_FORMALDEHYDE, WATER, system_of
 
@@ -42,7 +42,7 @@ def test_a_job_goes_on_from_its_own_checkpoint_only(tmp_path, monkeypatch):
         log = []
         task = relaxation.Task(problem, system_of(*WATER), COARSE, RelaxSettings(1e-4, 1e-7, max_steps), ())
         assert len(relaxation.run(task, log.append).steps) == max_steps
-        (tmp_path / relaxation.CHECKPOINT).replace(relaxation.EARLIER_CHECKPOINT)
+        (tmp_path / files.CHECKPOINT).replace(files.EARLIER_CHECKPOINT)
         return [int(line.split()[1]) for line in log if line.startswith("step")]
 
     assert computed_steps("one", 2) == [1, 2]
