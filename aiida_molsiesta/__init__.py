@@ -6,7 +6,7 @@ The names in `__all__` and the AiiDA entry points are public. Every module below
 import importlib
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     "InputError": "core.machinery.errors",

@@ -124,7 +124,7 @@ def emission(path, folder):
     print_errors("Stokes shift", shifts)
 
 
-def geometry(path, folder, most_atoms=26):
+def geometry(path, folder, most_atoms=22):
     def run(*arguments):
         return molsiesta(sys.executable, Path(folder), "run", *arguments)[0]
 

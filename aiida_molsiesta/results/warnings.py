@@ -10,8 +10,8 @@ Outputs = Mapping[str, Mapping[str, Any]]
 _FORCE_MESH_RY = 150
 # The mean absolute errors of the strongest line, as the README gives them.
 SEMILOCAL_ADVICE = (
-    "LDA and PBE lines usually lie about 0.4 eV from measured maxima, mostly too low in energy (azo dyes); "
-    "--xc cam-b3lyp with --solvent NAME brings that to about 0.1 eV, but puts coumarins 0.4 eV too high."
+    "LDA and PBE lines usually lie about 0.4 eV from measured maxima, mostly too low in energy (azo dyes). "
+    "For colours, use --protocol dye with --solvent NAME, which is off by about 0.2 eV over many families."
 )
 # As docs/howto/charges.md and docs/howto/protocols.md give them.
 _CHARGE_ERRORS = {

@@ -26,7 +26,6 @@ _NINE_POINTS = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
 _POINTS_AT_ONCE = 1 << 16
 # The kernel diverges as the density vanishes, where the orbitals end and a finite difference means nothing.
 _KERNEL_DENSITY = 1e-8
-# Small beside the density, yet not so small that the step in Perdew and Zunger's potential would show.
 _CHANGE_STEP = 0.02
 
 
@@ -55,6 +54,15 @@ def xc_energy_and_potential(functional: Functional, mesh: Mesh, density: Array) 
 def xc_second_change(functional: Functional, mesh: Mesh, density: Array, change: Array) -> Array:
     """The potential's second derivative along a change of the density, by finite differences."""
     density = density.astype(float)
+    if not functional.uses_gradient:
+        # Perdew and Zunger's potential has a step, which a second difference of it would blow up.
+        inside, second = density > _KERNEL_DENSITY, np.zeros(mesh.shape)
+        lower, higher = (
+            xc_second_derivatives(functional.name, density[inside] * (1 + step)).density_density
+            for step in (-_CHANGE_STEP, _CHANGE_STEP)
+        )
+        second[inside] = (higher - lower) / (2 * _CHANGE_STEP * density[inside]) * change[inside] ** 2
+        return second
     less, same, more = (
         xc_energy_and_potential(functional, mesh, density + step * change)[1]
         for step in (-_CHANGE_STEP, 0, _CHANGE_STEP)

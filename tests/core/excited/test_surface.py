@@ -7,8 +7,11 @@ import pytest
 
 from aiida_molsiesta.core.excited.surface import SingletSurface
 from aiida_molsiesta.core.groundstate.scf import ScfSettings, scf_mesh
+from aiida_molsiesta.core.machinery.mesh import Mesh
 from aiida_molsiesta.core.machinery.units import BOHR_IN_ANG, HARTREE_IN_EV
+from aiida_molsiesta.core.method.functionals import functional_named
 from aiida_molsiesta.core.method.surroundings import PointCharges, Solvent, Surroundings
+from aiida_molsiesta.core.on_mesh.xc import xc_second_change
 from aiida_molsiesta.core.spectrum.settings import ResponseSettings
 from aiida_molsiesta.core.terms.model import TERMS
 from tests.helpers import BENT_FORMALDEHYDE, species, system_of
@@ -45,6 +48,15 @@ CASES = {
         False,
     ),
 }
+
+
+def test_the_step_in_ldas_potential_leaves_no_spike_in_its_second_change():
+    """These densities lie around r_s = 1, where Perdew and Zunger's two formulas meet."""
+    density = 3 / (4 * np.pi) * np.linspace(0.9, 1.1, 512).reshape(8, 8, 8)
+    mesh = Mesh(density.shape, np.ones(3), np.zeros(3))
+    found = xc_second_change(functional_named("lda"), mesh, density, np.full_like(density, 0.1))
+    of_exchange = 2 / 9 * (3 / np.pi) ** (1 / 3) * density ** (-5 / 3) * 0.1**2
+    assert found == pytest.approx(of_exchange, rel=0.3)
 
 
 def test_no_term_is_left_out():
