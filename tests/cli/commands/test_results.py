@@ -172,7 +172,7 @@ def test_the_table_compares_and_says_each_warning_where_it_stands_out(dyes, monk
     assert "dark: Warning: There is no bright" in done.stdout and "3 molecules are too few" in done.stdout
     assert "Mean error -0.300 eV" in done.stdout and "1.1000 × computed - 0.1000 eV" in done.stdout
     assert (done.output.count("60 Ry"), done.output.count("Shared.")) == (1, 1)
-    assert "--xc cam-b3lyp" in done.stderr.splitlines()[-1]
+    assert "--protocol dye" in done.stderr.splitlines()[-1]
 
 
 def test_exports_have_the_lists_columns_and_the_calibration(dyes):

@@ -66,7 +66,7 @@ def test_the_table_leads_with_resp_charges_and_the_command_ends_with_advice(firs
     oxygen, first, second = first_run.result["resp_charges"]
     assert first == pytest.approx(second, abs=1e-9) and oxygen == pytest.approx(-2 * first)
     assert f"O {oxygen:.3f} {first_run.result['esp_charges'][0]:.3f}" in " ".join(first_run.stdout.split())
-    assert "--xc cam-b3lyp" in first_run.stderr.splitlines()[-1]
+    assert "--protocol dye" in first_run.stderr.splitlines()[-1]
 
 
 def test_rdkit_and_parmed_read_the_mol2_file(first_run):
